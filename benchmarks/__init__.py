@@ -1,0 +1,1 @@
+"""Speed against peers, with the answers compared. Run with `make bench`."""

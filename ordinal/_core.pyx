@@ -1,0 +1,276 @@
+"""The ordinal log-likelihood, score and information, summed over rows in one pass.
+
+Row i has the predictors u_j = (w'theta_j + x'beta + offset) / exp(z'zeta + scale offset),
+where w starts with a 1. Signs and threshold structures are the caller's business.
+All blocks are stored by columns: entry c * n + i belongs to row i of n.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport uintptr_t
+from scipy.linalg.cython_blas cimport dgemm, dtrmm
+
+from ordinal._families cimport RowTerms
+from ordinal._links cimport BLOCK
+from ordinal._vector_math cimport (
+    vector_add, vector_add_product, vector_dot, vector_exp, vector_product, vector_standardise
+)
+
+
+cdef class Columns:
+    """A design read in place, as ((column - centre) * factor) @ mixing.
+
+    `mixing` is upper triangular, or None. No conditioned copy of the design is made.
+    """
+
+    cdef list arrays  # keeps the addresses alive
+    cdef uintptr_t[::1] addresses
+    cdef Py_ssize_t[::1] strides
+    cdef const double[::1] centre, factor
+    cdef const double[:, ::1] mixing
+    cdef readonly int count
+    cdef Py_ssize_t length
+
+    def __init__(self, list arrays, Py_ssize_t length, centre, factor, mixing):
+        cdef const double[:] column
+        cdef Py_ssize_t j
+        self.arrays, self.length, self.count = list(arrays), length, len(arrays)
+        if len(centre) != self.count or len(factor) != self.count:
+            raise ValueError("each column needs a centre and a factor")
+        if mixing is not None and mixing.shape != (self.count, self.count):
+            raise ValueError("the mixing matrix does not match the columns")
+        if not self.count:
+            return
+        self.centre, self.factor, self.mixing = centre, factor, mixing
+        self.addresses, self.strides = np.empty(self.count, np.uintp), np.empty(self.count, np.intp)
+        for j in range(self.count):
+            column = arrays[j]
+            if column.shape[0] != length:
+                raise ValueError("the columns differ in length")
+            self.addresses[j] = <uintptr_t>&column[0] if length else 0
+            self.strides[j] = column.strides[0]
+
+    cdef void gather(self, Py_ssize_t start, int n, double* out) noexcept nogil:
+        cdef const char* source
+        cdef double one = 1
+        cdef Py_ssize_t i, j, stride
+        for j in range(self.count):
+            stride = self.strides[j]
+            source = <const char*>self.addresses[j] + start * stride
+            if stride != sizeof(double):
+                for i in range(n):
+                    out[j * n + i] = (<const double*>(source + i * stride))[0]
+                source = <const char*>(out + j * n)
+            vector_standardise(n, <const double*>source, self.centre[j], self.factor[j], out + j * n)
+        if self.count and self.mixing is not None:
+            dtrmm("R", "L", "T", "N", &n, &self.count, &one, <double*>&self.mixing[0, 0], &self.count, out, &n)
+
+
+cdef double* address(array):
+    cdef double[::1] flat = array.reshape(-1)
+    return &flat[0] if flat.shape[0] else NULL
+
+
+cdef class BlockSums:
+    """Running sums over rows; `Sums` in likelihood/ordinal.py gives their shapes."""
+
+    cdef RowTerms terms
+    cdef Columns nominal, location, scale
+    cdef int q, p, r, size
+    cdef bint scaled
+    cdef readonly double loglik
+    cdef readonly object theta_score, slope_score, band, cross, corner
+    cdef double* _theta_score
+    cdef double* _slope_score
+    cdef double* _band
+    cdef double* _cross
+    cdef double* _corner
+    cdef object theta_array, slope_array, storage
+    cdef double* theta
+    cdef double* slopes
+    # A block of each design
+    cdef double* w
+    cdef double* w_pairs
+    cdef double* x
+    cdef double* weighted_x
+    # Laid out like the predictors u
+    cdef double* ones
+    cdef double* with_location
+    cdef double* with_scale
+    cdef double* values
+    cdef double weight[BLOCK]
+    cdef double inverse_scale[BLOCK]
+
+    def __init__(self, RowTerms terms, Columns nominal, Columns location, Columns scale, theta, slopes):
+        self.terms, self.nominal, self.location, self.scale = terms, nominal, location, scale
+        self.q, self.p, self.r = 1 + nominal.count, location.count, scale.count
+        self.size = self.p + self.r
+        cdef Py_ssize_t m = terms.n_thresholds, n = terms.capacity, slots = terms.width * n, q = self.q, i
+        if theta.shape != (m, q) or slopes.shape != (self.size,):
+            raise ValueError("the parameters do not match the design")
+        self.theta_array, self.slope_array = np.zeros((q, m + 2)), np.array(slopes, dtype=float)
+        self.theta_array[:, 1 : m + 1] = theta.T
+        self.theta, self.slopes = address(self.theta_array), address(self.slope_array)
+        self.theta[0], self.theta[m + 1] = -INFINITY, INFINITY
+
+        self.theta_score, self.slope_score = np.zeros((m, q)), np.zeros(self.size)
+        self.band, self.cross = np.zeros((m, terms.reach, q, q)), np.zeros((m, q, self.size))
+        self.corner = np.zeros((self.size, self.size))
+        self._theta_score, self._slope_score = address(self.theta_score), address(self.slope_score)
+        self._band, self._cross, self._corner = address(self.band), address(self.cross), address(self.corner)
+
+        self.storage = np.empty(n * (q + q * q + 2 * self.size) + 4 * slots + 8)
+        self.w = <double*>((<uintptr_t>address(self.storage) + 63) & ~(<uintptr_t>63))  # a cache line's start
+        self.w_pairs = self.w + q * n
+        self.x = self.w_pairs + q * q * n
+        self.weighted_x = self.x + self.size * n
+        self.ones = self.weighted_x + self.size * n
+        self.with_location, self.with_scale = self.ones + slots, self.ones + 2 * slots
+        self.values = self.ones + 3 * slots
+        for i in range(slots):
+            self.ones[i] = 1
+
+    def add(self, const int[::1] y, const double[:] weights, const double[:] offset,
+            const double[:] scale_offset, bint information):
+        """Add the rows. Weights and offsets may be None."""
+        cdef Py_ssize_t start = 0, stop = y.shape[0], i
+        cdef int n
+        lengths = {stop, self.nominal.length, self.location.length, self.scale.length}
+        lengths.add(stop if weights is None else weights.shape[0])
+        lengths.add(stop if offset is None else offset.shape[0])
+        lengths.add(stop if scale_offset is None else scale_offset.shape[0])
+        if len(lengths) > 1:
+            raise ValueError("the rows do not match")
+        self.terms.check_levels(y)
+        self.scaled = self.r > 0 or scale_offset is not None
+        with nogil:
+            while start < stop:
+                n = min(self.terms.capacity, stop - start)
+                for i in range(n):
+                    self.weight[i] = 1 if weights is None else weights[start + i]
+                self.fill_predictors(start, n, &y[start], offset, scale_offset)
+                self.terms.compute(n, &y[start])
+                self.loglik += vector_dot(n, self.weight, self.terms.log_p)
+                self.add_score(n, &y[start])
+                if information:
+                    self.add_threshold_information(n, &y[start])
+                    self.add_slope_information(n, &y[start])
+                start += n
+        if information and self.r:
+            self.corner[: self.p, self.p :] = self.corner[self.p :, : self.p].T
+
+    cdef void fill_predictors(self, Py_ssize_t start, int n, const int* y, const double[:] offset,
+                              const double[:] scale_offset) noexcept nogil:
+        cdef double eta[BLOCK]
+        cdef double* u = self.terms.u
+        cdef Py_ssize_t i, s, c
+        self.nominal.gather(start, n, self.w + n)
+        self.location.gather(start, n, self.x)
+        self.scale.gather(start, n, self.x + self.p * n)
+        for i in range(n):
+            self.w[i] = 1
+            eta[i] = 0 if offset is None else offset[start + i]
+        for c in range(self.p):
+            vector_add(n, self.slopes[c], self.x + c * n, eta)
+        self.terms.fill_slots(n, y, self.theta, u)
+        for c in range(1, self.q):
+            self.terms.fill_slots(n, y, self.theta + c * (self.terms.n_thresholds + 2), self.values)
+            for s in range(self.terms.width):
+                vector_add_product(n, 1, self.values + s * n, self.w + c * n, u + s * n)
+        for s in range(self.terms.width):
+            vector_add(n, 1, eta, u + s * n)
+        if self.scaled:
+            for i in range(n):
+                self.inverse_scale[i] = 0 if scale_offset is None else -scale_offset[start + i]
+            for c in range(self.p, self.size):
+                vector_add(n, -self.slopes[c], self.x + c * n, self.inverse_scale)
+            vector_exp(n, self.inverse_scale, self.inverse_scale)
+            self.times_rows(n, self.inverse_scale, u, u)
+
+    cdef void times_rows(self, int n, const double* factor, const double* slots, double* out) noexcept nogil:
+        cdef Py_ssize_t s
+        for s in range(self.terms.width):
+            vector_product(n, factor, slots + s * n, out + s * n)
+
+    cdef void weigh(self, int n, const double* slots, int scale_power, double* out) noexcept nogil:
+        """Each derivative in a threshold or location brings one factor of the inverse scale."""
+        self.times_rows(n, self.weight, slots, out)
+        for _ in range(scale_power if self.scaled else 0):
+            self.times_rows(n, self.inverse_scale, out, out)
+
+    cdef void over_slots(self, int n, double sign, const double* a, const double* b, double* out) noexcept nogil:
+        """out = sign * each row's inner product of a and b."""
+        cdef Py_ssize_t i, s
+        for i in range(n):
+            out[i] = 0
+        for s in range(self.terms.width):
+            vector_add_product(n, sign, a + s * n, b + s * n, out)
+
+    cdef void add_score(self, int n, const int* y) noexcept nogil:
+        cdef double by_row[BLOCK]
+        cdef double* u = self.terms.u
+        cdef Py_ssize_t i, c
+        self.weigh(n, self.terms.score, 1, self.values)
+        self.terms.add_by_threshold(n, y, self.values, self.q, self.w, self._theta_score, self.q)
+        self.over_slots(n, 1, self.values, self.ones, by_row)
+        for c in range(self.p):
+            self._slope_score[c] += vector_dot(n, by_row, self.x + c * n)
+        if self.r:
+            # An infinite end has no derivatives; zero keeps inf * 0 out of the sums.
+            for i in range(self.terms.width * n):
+                u[i] = u[i] if fabs(u[i]) < INFINITY else 0
+            self.weigh(n, self.terms.score, 0, self.values)
+            self.over_slots(n, -1, self.values, u, by_row)
+            for c in range(self.p, self.size):
+                self._slope_score[c] += vector_dot(n, by_row, self.x + c * n)
+
+    cdef void add_threshold_information(self, int n, const int* y) noexcept nogil:
+        cdef int q = self.q, reach = self.terms.reach
+        cdef Py_ssize_t a, b, d
+        for a in range(q):
+            for b in range(q):
+                vector_product(n, self.w + a * n, self.w + b * n, self.w_pairs + (a * q + b) * n)
+        for d in range(reach):
+            self.weigh(n, self.terms.information + d * self.terms.width * n, 2, self.values)
+            self.terms.add_by_threshold(n, y, self.values, q * q, self.w_pairs, self._band + d * q * q, reach * q * q)
+
+    cdef void add_slope_information(self, int n, const int* y) noexcept nogil:
+        cdef double by_row[BLOCK]
+        cdef Py_ssize_t p = self.p
+        if p:
+            self.terms.information_times(n, self.ones, self.with_location)
+            self.weigh(n, self.with_location, 2, self.with_location)
+            self.add_cross(n, y, self.with_location, 0, p)
+            self.over_slots(n, 1, self.with_location, self.ones, by_row)
+            self.add_corner(n, by_row, 0, p, 0, p)
+        if self.r:
+            self.terms.information_times(n, self.terms.u, self.with_scale)
+            vector_add(self.terms.width * n, -1, self.terms.score, self.with_scale)
+            self.over_slots(n, 1, self.with_scale, self.terms.u, by_row)
+            vector_product(n, self.weight, by_row, by_row)
+            self.add_corner(n, by_row, p, self.r, p, self.r)
+            vector_standardise(self.terms.width * n, self.with_scale, 0, -1, self.with_scale)
+            self.weigh(n, self.with_scale, 1, self.with_scale)
+            self.add_cross(n, y, self.with_scale, p, self.r)
+            self.over_slots(n, 1, self.with_scale, self.ones, by_row)
+            self.add_corner(n, by_row, p, self.r, 0, p)
+
+    cdef void add_cross(self, int n, const int* y, const double* slots, Py_ssize_t first, int count) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.q):
+            if k:
+                self.times_rows(n, self.w + k * n, slots, self.values)
+            self.terms.add_by_threshold(n, y, self.values if k else slots, count, self.x + first * n,
+                                        self._cross + k * self.size + first, self.q * self.size)
+
+    cdef void add_corner(self, int n, const double* by_row, Py_ssize_t row, int rows, Py_ssize_t column,
+                         int columns) noexcept nogil:
+        """A block of the corner gains X' diag(by_row) X."""
+        cdef double one = 1
+        cdef Py_ssize_t c
+        for c in range(rows):
+            vector_product(n, by_row, self.x + (row + c) * n, self.weighted_x + c * n)
+        if columns:
+            dgemm("T", "N", &columns, &rows, &n, &one, self.x + column * n, &n, self.weighted_x, &n, &one,
+                  self._corner + row * self.size + column, &self.size)

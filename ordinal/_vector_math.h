@@ -1,0 +1,124 @@
+/* Loops over arrays, written so that the compiler vectorises them.
+ *
+ * Where the loader can choose between versions of a function, each is built for
+ * AVX-512, AVX2 and the baseline, so one binary runs on any processor.
+ */
+#ifndef ORDINAL_VECTOR_MATH_H
+#define ORDINAL_VECTOR_MATH_H
+
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define VECTORISED __attribute__((unused, target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"))) static
+#else
+#define VECTORISED static inline
+#endif
+
+#define LN2_HIGH 0x1.62e42fee00000p-1
+#define LN2_LOW 0x1.a39ef35793c76p-33
+
+static inline uint64_t to_bits(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
+static inline double from_bits(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
+
+/* exp(x) = 2^k exp(r) with |r| <= ln(2)/2. Results under 1e-307 become zero. */
+VECTORISED void vector_exp(ptrdiff_t n, const double *x, double *out) {
+    const double rounder = 0x1.8p52; /* adding it leaves round(v) in the low bits */
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double v = x[i];
+        double shifted = v * 0x1.71547652b82fep0 + rounder;
+        double k = shifted - rounder;
+        double r = (v - k * LN2_HIGH) - k * LN2_LOW;
+        double s = 1.0 / 6227020800;
+        s = s * r + 1.0 / 479001600;
+        s = s * r + 1.0 / 39916800;
+        s = s * r + 1.0 / 3628800;
+        s = s * r + 1.0 / 362880;
+        s = s * r + 1.0 / 40320;
+        s = s * r + 1.0 / 5040;
+        s = s * r + 1.0 / 720;
+        s = s * r + 1.0 / 120;
+        s = s * r + 1.0 / 24;
+        s = s * r + 1.0 / 6;
+        s = s * r + 0.5;
+        s = (s * r * r + r) + 1.0;
+        s *= from_bits((to_bits(shifted) + 1023) << 52);
+        s = v < -707.0 ? 0.0 : s;
+        out[i] = v > 709.0 ? INFINITY : s;
+    }
+}
+
+/* log(x) = k ln(2) + 2 atanh((m - 1) / (m + 1)), for positive normal x = 2^k m only. */
+VECTORISED void vector_log(ptrdiff_t n, const double *x, double *out) {
+    const uint64_t root_half = 0x3fe6a09e667f3bcdULL, one = 0x3ff0000000000000ULL;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        uint64_t bits = to_bits(x[i]) + (one - root_half);
+        double k = from_bits((bits >> 52) | 0x4330000000000000ULL) - (0x1p52 + 1023);
+        double m = from_bits((bits & 0x000fffffffffffffULL) + root_half);
+        double t = (m - 1.0) / (m + 1.0), q = t * t;
+        double s = 2.0 / 21;
+        s = s * q + 2.0 / 19;
+        s = s * q + 2.0 / 17;
+        s = s * q + 2.0 / 15;
+        s = s * q + 2.0 / 13;
+        s = s * q + 2.0 / 11;
+        s = s * q + 2.0 / 9;
+        s = s * q + 2.0 / 7;
+        s = s * q + 2.0 / 5;
+        s = s * q + 2.0 / 3;
+        out[i] = k * LN2_HIGH + (2.0 * t + (t * q * s + k * LN2_LOW));
+    }
+}
+
+VECTORISED double vector_dot(ptrdiff_t n, const double *x, const double *y) {
+    double sum = 0.0;
+#pragma omp simd reduction(+ : sum) simdlen(16)
+    for (ptrdiff_t i = 0; i < n; i++) sum += x[i] * y[i];
+    return sum;
+}
+
+/* sum of w x^2 */
+VECTORISED double vector_weighted_square(ptrdiff_t n, const double *w, const double *x) {
+    double sum = 0.0;
+#pragma omp simd reduction(+ : sum) simdlen(16)
+    for (ptrdiff_t i = 0; i < n; i++) sum += w[i] * x[i] * x[i];
+    return sum;
+}
+
+/* out += a x */
+VECTORISED void vector_add(ptrdiff_t n, double a, const double *x, double *out) {
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) out[i] += a * x[i];
+}
+
+/* out += a w x */
+VECTORISED void vector_add_product(ptrdiff_t n, double a, const double *w, const double *x, double *out) {
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) out[i] += a * w[i] * x[i];
+}
+
+/* out = w x */
+VECTORISED void vector_product(ptrdiff_t n, const double *w, const double *x, double *out) {
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = w[i] * x[i];
+}
+
+/* out = (x - centre) factor */
+VECTORISED void vector_standardise(ptrdiff_t n, const double *x, double centre, double factor, double *out) {
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = (x[i] - centre) * factor;
+}
+
+/* out = at where y is the level, after where y is the next one, else zero */
+VECTORISED void vector_select(ptrdiff_t n, const int *y, int level, const double *at, const double *after,
+                              double *out) {
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double a = at[i], b = after[i];
+        out[i] = (y[i] == level ? a : 0.0) + (y[i] == level + 1 ? b : 0.0);
+    }
+}
+
+#endif

@@ -1,0 +1,10 @@
+cdef extern from "_vector_math.h" nogil:
+    void vector_exp(Py_ssize_t n, const double* x, double* out)
+    void vector_log(Py_ssize_t n, const double* x, double* out)
+    double vector_dot(Py_ssize_t n, const double* x, const double* y)
+    double vector_weighted_square(Py_ssize_t n, const double* w, const double* x)
+    void vector_add(Py_ssize_t n, double a, const double* x, double* out)
+    void vector_add_product(Py_ssize_t n, double a, const double* w, const double* x, double* out)
+    void vector_product(Py_ssize_t n, const double* w, const double* x, double* out)
+    void vector_standardise(Py_ssize_t n, const double* x, double centre, double factor, double* out)
+    void vector_select(Py_ssize_t n, const int* y, int level, const double* at, const double* after, double* out)

@@ -1,0 +1,240 @@
+"""The rows that a model uses, with all its variables evaluated on them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ordinal._types import Array, Bools, Floats, Ints
+from ordinal.design.columns import Column, all_finite, as_numbers, missing_rows, read_column
+from ordinal.design.factors import Factor, warn_of_lookalikes
+from ordinal.design.syntax import Formula, parse, sides
+from ordinal.design.tables import Table
+from ordinal.design.variables import Variable
+from ordinal.messages import counted, listing
+
+Values = TypeVar("Values", bound=Factor | Array)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`values` has each variable's numbers or codes; `extras` has the response, weights and the like.
+
+    `rows` are positions in the table, or None for all of them.
+    """
+
+    table: Table
+    rows: Ints | None
+    variables: dict[str, Variable]
+    values: dict[str, Array]
+    extras: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    encoded: dict[Any, list[Floats]] = field(default_factory=dict)
+
+    @classmethod
+    def for_prediction(cls, variables: Mapping[str, Variable], data: Any, **extras: Column) -> "Frame":
+        """The complete rows of new data, under the training state of every variable."""
+        reading = Reading(Table.of(data, "newdata"), predicting=True)
+        values = {
+            text: reading.require(variable.name, variable.apply(reading.table))
+            for text, variable in variables.items()
+        }
+        for name, column in extras.items():
+            reading.require(name, column)
+        reading.settle()
+        return cls(
+            reading.table, reading.rows, dict(variables), reading.arrays(values), reading.arrays(extras)
+        )
+
+    def __len__(self) -> int:
+        return len(self.table) if self.rows is None else len(self.rows)
+
+    @property
+    def positions(self) -> Ints:
+        return np.arange(len(self.table)) if self.rows is None else self.rows
+
+    @property
+    def index(self) -> pd.Index:
+        index = self.table.data.index
+        return index if self.rows is None else index[self.rows]
+
+    def take(self, rows: Ints) -> "Frame":
+        """Some of the rows, with levels and transforms unchanged."""
+        return replace(
+            self,
+            rows=self.positions[rows],
+            values={text: values[rows] for text, values in self.values.items()},
+            extras={name: values[rows] for name, values in self.extras.items()},
+            encoded={},
+        )
+
+    def assign(self, **extras: Array) -> "Frame":
+        return replace(self, extras={**self.extras, **extras})
+
+    def extended(self, texts: Iterable[str]) -> "Frame":
+        """With further variables, on the very same rows."""
+        variables, values = dict(self.variables), dict(self.values)
+        for text in texts:
+            if text not in variables:
+                variables[text], column = Variable.read(text, self.table)
+                column = column if self.rows is None else column[self.rows]
+                if (missing := missing_rows(column)) is not None:
+                    raise ValueError(
+                        f"{text!r} is missing in {counted(missing.sum(), 'row')} of the fit, and models are only "
+                        "comparable on the same rows. Drop those rows and fit again."
+                    )
+                refuse_infinite(text, column, self.index)
+                values[text] = variables[text].learn_coding(column)
+        return replace(self, variables=variables, values=values)
+
+    def data(self) -> pd.DataFrame:
+        data = self.table.snapshot()
+        return data if self.rows is None else data.iloc[self.rows]
+
+    def spread(self, values: Array) -> Floats:
+        """One row for each row of the table, NaN where this frame has none."""
+        if self.rows is None:
+            return values
+        full = np.full((len(self.table), *values.shape[1:]), np.nan)
+        full[self.rows] = values
+        return full
+
+
+class Reading:
+    """Gathers all that a model needs from a table, so that every part loses the same rows."""
+
+    def __init__(
+        self, table: Table, subset: Any = None, reserved: Iterable[Any] = (), predicting: bool = False
+    ) -> None:
+        """`reserved` are arguments such as weights, whose columns a full stop leaves out."""
+        self.table, self.predicting = table, predicting
+        self.rows: Ints | None = None
+        self.notes: list[str] = []
+        self.remarks: list[str] = []
+        self.missing: dict[str, Bools] = {}
+        self._reserved = set(table.names_in(*reserved))
+        self._excluded: list[tuple[str, Bools]] = []
+        self._variables: dict[str, tuple[Variable, Column]] = {}
+        self._unchecked: dict[str, Floats] = {}
+        if subset is not None:
+            self.exclude("outside the subset", ~self._subset_mask(subset))
+
+    def _subset_mask(self, subset: Any) -> Bools:
+        if isinstance(subset, str) and subset not in self.table:
+            column = Variable.read(f"I({subset})", self.table)[1]
+        else:
+            column = read_column("subset", self.table.values("subset", subset))
+        if not (isinstance(column, Factor) and column.kind == "boolean"):
+            raise TypeError("subset must be True or False for each row, or a condition such as 'age > 30'.")
+        return as_numbers("subset", column) == 1
+
+    def require(self, name: str, column: Values) -> Values:
+        """Rows where the column is missing will be dropped."""
+        if isinstance(column, Factor) or not all_finite(column):
+            if (missing := missing_rows(column)) is not None:
+                self.missing[name] = missing
+            if not isinstance(column, Factor):
+                self._unchecked[name] = column
+        return column
+
+    def exclude(self, reason: str, rows: Bools) -> None:
+        if rows.any():
+            self._excluded.append((reason, rows))
+
+    def response(self, formula: str, required: bool = True) -> tuple[str, Column]:
+        text = sides(formula)[0]
+        if text is None:
+            raise ValueError(f"The formula {formula!r} has no response. Write it as 'y ~ x1 + x2'.")
+        variable, column = Variable.read(text, self.table)
+        self._reserved.update(variable.columns)
+        return variable.name, self.require(variable.name, column) if required else column
+
+    def formula(self, text: str, random: bool = False) -> Formula:
+        """Parse, and read the variables. Read the response first."""
+        formula = parse(text, [name for name in self.table.names if name not in self._reserved])
+        if formula.random and not random:
+            raise ValueError(f"The random term ({formula.random[0]}) needs a mixed model: use clmm.")
+        for variable in formula.variables:
+            if variable not in self._variables:
+                self._variables[variable] = Variable.read(variable, self.table)
+                self.require(self._variables[variable][0].name, self._variables[variable][1])
+        return formula
+
+    def one_sided(self, argument: str, text: str | None) -> Formula:
+        if text is None:
+            return Formula(None, [])
+        if sides(text)[0] is not None:
+            raise ValueError(f"{argument} takes a formula without a response, such as '~ x', not {text!r}.")
+        return self.formula(text)
+
+    def numbers(self, argument: str, given: Any) -> Floats:
+        name = given if isinstance(given, str) else argument
+        return self.require(name, as_numbers(name, read_column(name, self.table.values(argument, given))))
+
+    def weights(self, given: Any, drop_zeros: bool = True) -> Floats | None:
+        if given is None:
+            return None
+        weights = self.numbers("weights", given)
+        negative = weights < 0
+        for _, rows in self._excluded:
+            negative &= ~rows
+        if negative.any():
+            name = f"weights {given!r}" if isinstance(given, str) else "weights"
+            raise ValueError(
+                f"The {name} are negative in {counted(negative.sum(), 'row')}: {listing(weights[negative], 4)}. "
+                "A weight must be zero or more."
+            )
+        if drop_zeros:
+            self.exclude("with zero weight", weights == 0)
+        return weights
+
+    def labels(self, argument: str, given: Any) -> Factor:
+        name = given if isinstance(given, str) else argument
+        factor = self.require(name, self.table.labels(argument, given))
+        warn_of_lookalikes(name, factor.levels)
+        return factor
+
+    def settle(self) -> None:
+        """Fix the rows, and note why each of the others is out."""
+        keep = np.ones(len(self.table), dtype=bool)
+        self.notes = []
+
+        def drop(reason: str, rows: Bools) -> None:
+            if count := (keep & rows).sum():
+                self.notes.append(f"{counted(count, 'row')} dropped {reason}.")
+                keep[rows] = False
+
+        for reason, rows in self._excluded:
+            drop(reason, rows)
+        if blamed := [name for name, rows in self.missing.items() if (keep & rows).any()]:
+            drop(f"for missing values in {listing(blamed)}", np.any(list(self.missing.values()), axis=0))
+        self.rows = np.flatnonzero(keep) if self.notes else None
+        if not keep.any() and not self.predicting:
+            raise ValueError(f"There are no rows to fit. {' '.join(self.notes) or 'The table is empty.'}")
+        for name, column in self._unchecked.items():
+            refuse_infinite(name, self.pick(column), self.table.data.index[keep])
+
+    def pick(self, column: Values) -> Values:
+        return column if self.rows is None else column[self.rows]  # type: ignore[return-value]
+
+    def arrays(self, columns: Mapping[str, Column | Array | None]) -> dict[str, Array]:
+        present = {name: column for name, column in columns.items() if column is not None}
+        return {name: self.pick(c.codes if isinstance(c, Factor) else c) for name, c in present.items()}
+
+    def frame(self, **extras: Column | Array | None) -> Frame:
+        """Extras have a value for every row of the table, or are None."""
+        self.settle()
+        variables = {text: variable for text, (variable, _) in self._variables.items()}
+        values = {text: v.learn_coding(self.pick(column)) for text, (v, column) in self._variables.items()}
+        return Frame(self.table, self.rows, variables, values, self.arrays(extras), self.notes + self.remarks)
+
+
+def refuse_infinite(name: str, column: Column, index: pd.Index) -> None:
+    if not isinstance(column, Factor) and not all_finite(column):
+        rows = np.isinf(column) if column.ndim == 1 else np.isinf(column).any(axis=1)
+        raise ValueError(
+            f"{name!r} is infinite in {counted(rows.sum(), 'row')} (index {listing(index[rows], 4)}). "
+            "Correct those values, or set them to NaN to drop the rows."
+        )

@@ -1,0 +1,133 @@
+"""Terms as columns, coded as R's model.matrix codes them."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ordinal._types import Floats, Ints
+from ordinal.design.columns import all_finite
+from ordinal.design.frame import Frame
+from ordinal.design.memory import check_memory
+from ordinal.design.syntax import Formula, Term, label
+from ordinal.design.variables import Variable
+from ordinal.storable import storable
+
+# A Newton fit holds about this many parameters x parameters arrays at once.
+HESSIAN_COPIES = 8
+
+
+@storable("design")
+@dataclass
+class Design:
+    """The columns never include the intercept; `intercept` says whether the model has one."""
+
+    terms: list[Term]
+    variables: dict[str, Variable]
+    offsets: list[str] = field(default_factory=list)
+    intercept: bool = True
+
+    @classmethod
+    def of(cls, formula: Formula, frame: Frame, intercept: bool = True) -> "Design":
+        variables = {text: frame.variables[text] for text in formula.variables}
+        return cls(list(formula.terms), variables, list(formula.offsets), intercept)
+
+    def with_terms(self, terms: Sequence[Term], frame: Frame) -> "Design":
+        return Design.of(Formula(None, sorted(terms, key=len), self.offsets), frame, self.intercept)
+
+    @cached_property
+    def codings(self) -> list[tuple[bool, ...]]:
+        """For each variable of each term: does it need a dummy for every level?
+
+        It does unless the rest of its term is contained in an earlier one.
+        """
+        codings, constant_spanned = [], self.intercept
+        for k, term in enumerate(self.terms):
+            coding = []
+            for text in term:
+                rest = set(term) - {text}
+                if self.variables[text].levels is None:
+                    coding.append(False)
+                elif rest:
+                    coding.append(not any(rest.issubset(earlier) for earlier in self.terms[:k]))
+                else:
+                    coding.append(not constant_spanned)
+                    constant_spanned = True
+            codings.append(tuple(coding))
+        return codings
+
+    def _parts(self, k: int) -> list[tuple[str, bool]]:
+        return list(zip(self.terms[k], self.codings[k], strict=True))
+
+    @cached_property
+    def widths(self) -> list[int]:
+        return [
+            math.prod(len(self.variables[text].column_suffixes(full)) for text, full in self._parts(k))
+            for k in range(len(self.terms))
+        ]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [label(term) for term in self.terms]
+
+    @cached_property
+    def term_of_column(self) -> Ints:
+        return np.repeat(np.arange(len(self.terms)), self.widths)
+
+    @cached_property
+    def names(self) -> list[str]:
+        names = []
+        for k in range(len(self.terms)):
+            variables = [(self.variables[text], full) for text, full in self._parts(k)]
+            parts = [[v.name + suffix for suffix in v.column_suffixes(full)] for v, full in variables]
+            names += [":".join(reversed(choice)) for choice in itertools.product(*reversed(parts))]
+        return names
+
+    def check_size(self, n_rows: int, parameters_per_column: int = 1) -> None:
+        """`parameters_per_column` is 0 for a solver that holds no Hessian."""
+        if not self.terms:
+            return
+        width, worst = sum(self.widths), int(np.argmax(self.widths))
+        built = sum(w for term, w in zip(self.terms, self.widths, strict=True) if w > 1 or len(term) > 1)
+        remedy = "Use fewer columns, or clmnet."
+        if self.widths[worst] > 1:
+            remedy = (
+                f"The term {self.labels[worst]!r} alone has {self.widths[worst]:,} columns. If it is an "
+                "identifier, leave it out or make it a random effect; else merge its levels."
+            )
+        numbers = n_rows * built + HESSIAN_COPIES * (width * parameters_per_column) ** 2
+        check_memory(numbers, f"A design of {n_rows:,} rows and {width:,} columns", remedy)
+
+    def columns(self, frame: Frame) -> list[Floats]:
+        """A numeric variable is its own column, uncopied. The frame keeps those that are built."""
+        columns = []
+        for k, term in enumerate(self.terms):
+            key = (term, self.codings[k], tuple(id(self.variables[text].contrast) for text in term))
+            if key not in frame.encoded:
+                frame.encoded[key] = self._encode(k, frame)
+            columns += frame.encoded[key]
+        return columns
+
+    def _encode(self, k: int, frame: Frame) -> list[Floats]:
+        columns, *others = (
+            self.variables[text].encode(frame.values[text], full) for text, full in self._parts(k)
+        )
+        for other in others:
+            with np.errstate(over="ignore"):
+                columns = [column * factor for factor in other for column in columns]
+            if not all(map(all_finite, columns)):
+                raise ValueError(f"The product {self.labels[k]!r} overflows. Rescale its variables.")
+        return columns
+
+    def matrix(self, frame: Frame) -> Floats:
+        return stack(self.columns(frame), len(frame))
+
+    def offset(self, frame: Frame) -> Floats | None:
+        return np.sum([frame.values[text] for text in self.offsets], axis=0) if self.offsets else None
+
+
+def stack(columns: Sequence[Floats], n_rows: int) -> Floats:
+    return np.array(columns, dtype=np.float64).reshape(len(columns), n_rows).T

@@ -1,0 +1,116 @@
+"""R expressions, such as I(x^2) or cut(my.age, 3, include.lowest=TRUE), rewritten as Python."""
+
+import ast
+import re
+from collections.abc import Container
+from functools import lru_cache
+from types import CodeType
+
+from ordinal.design.syntax import NAME, QUOTED
+from ordinal.design.transforms import FUNCTIONS
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_PIECE = re.compile(
+    rf"(?P<range>(?<!\[)\b\d+ ?: ?\d+\b)|{_NUMBER}L?|{QUOTED}|(?P<name>{NAME})|%in%|%/%|%%|!=|&&?|\|\|?|[!^]"
+)
+
+# Spelt as Python's words, & and | bind more loosely than comparisons, as they do in R.
+_OPERATORS = {
+    "^": "**", "%%": "%", "%/%": "//", "%in%": " in ",
+    "&": " and ", "&&": " and ", "|": " or ", "||": " or ", "!": " not ",
+}
+_KEYWORDS = {"and", "or", "not", "if", "else", "for", "in", "is", "lambda"}
+_LOOKS_AT_MISSING = {"is_na", "isna", "isnull", "notna", "notnull", "isnan", "fillna", "nan_to_num"}
+
+
+def translate(text: str, known: Container[str]) -> tuple[str, list[str]]:
+    """Python source, in which _0, _1, ... stand for the returned columns."""
+    columns: list[str] = []
+
+    def column(name: str) -> str:
+        if name not in columns:
+            columns.append(name)
+        return f"_{columns.index(name)}"
+
+    def rewrite(match: re.Match[str]) -> str:
+        piece, after = match.group(), text[match.end() :].lstrip()
+        if match["range"]:
+            return f"seq({piece.replace(':', ',')})"
+        if piece[0] == "`":
+            return column(piece[1:-1])
+        if not match["name"]:
+            return _OPERATORS.get(piece, piece.removesuffix("L"))
+        called = after.startswith("(")
+        if re.match("=(?!=)", after) or (called and piece.replace(".", "_") in FUNCTIONS):
+            return piece.replace(".", "_")
+        parts = piece.split(".")
+        for count in range(len(parts) - called, 0, -1):
+            if ".".join(parts[:count]) in known:
+                return ".".join([column(".".join(parts[:count])), *parts[count:]])
+        return f" {piece} " if piece in _KEYWORDS else piece
+
+    text = re.sub(r"""\bQ\((["'])(.*?)\1\)""", r"`\2`", text)
+    return _PIECE.sub(rewrite, text).strip(), columns
+
+
+def _columns_in(node: ast.AST) -> set[int]:
+    names = (child.id for child in ast.walk(node) if isinstance(child, ast.Name))
+    return {int(name[1:]) for name in names if re.fullmatch(r"_\d+", name)}
+
+
+class _Vectoriser(ast.NodeTransformer):
+    """Makes logic elementwise, and routes every call on data through _call(number, function, ...)."""
+
+    def __init__(self) -> None:
+        self.calls = 0
+        self.may_be_missing: set[int] = set()
+
+    @staticmethod
+    def _call(name: str, *arguments: ast.expr) -> ast.Call:
+        return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])
+
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
+        result, *rest = (self.visit(value) for value in node.values)
+        for value in rest:
+            result = self._call("_and" if isinstance(node.op, ast.And) else "_or", result, value)
+        return result
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        self.generic_visit(node)
+        return self._call("_not", node.operand) if isinstance(node.op, ast.Not) else node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        # numpy's True + True is True; R's is 2.
+        return ast.BinOp(self._call("_number", node.left), node.op, self._call("_number", node.right))
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        return self._call("_in", node.left, node.comparators[0]) if isinstance(node.ops[0], ast.In) else node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        if getattr(node.func, "id", getattr(node.func, "attr", None)) in _LOOKS_AT_MISSING:
+            self.may_be_missing |= _columns_in(node)
+        self.generic_visit(node)
+        if not _columns_in(node):
+            return node
+        self.calls += 1
+        return ast.Call(
+            ast.Name("_call", ast.Load()), [ast.Constant(self.calls), node.func, *node.args], node.keywords
+        )
+
+
+@lru_cache(maxsize=1024)
+def compiled(source: str) -> tuple[CodeType, dict[str, bool], set[int]]:
+    """The code; its free names, each with whether it is called; the columns whose gaps it handles itself."""
+    tree = ast.parse(source, mode="eval")
+    nodes = list(ast.walk(tree))
+    called = {
+        node.func.id for node in nodes if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
+    }
+    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    bound |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+    names = [node.id for node in nodes if isinstance(node, ast.Name) and not _columns_in(node)]
+    vectoriser = _Vectoriser()
+    code = compile(ast.fix_missing_locations(vectoriser.visit(tree)), "<formula>", "eval")
+    return code, {name: name in called for name in names if name not in bound}, vectoriser.may_be_missing

@@ -1,0 +1,1 @@
+"""Links, families, thresholds and sums over rows. Arrays in, arrays out."""

@@ -1,0 +1,163 @@
+"""The parameter vector of an ordinal model: the solver's version, the user's, and the map between them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ordinal._types import Bools, Floats
+from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored
+from ordinal.likelihood.families import Family
+from ordinal.likelihood.rows import Rows, RowSource
+from ordinal.likelihood.thresholds import Thresholds
+from ordinal.storable import storable
+
+MANY_THRESHOLDS = 64  # beyond which threshold blocks are kept sparse
+
+
+class Parameters(NamedTuple):
+    alpha: Floats  # threshold parameters x (1 + nominal columns)
+    beta: Floats
+    zeta: Floats
+    family: Family
+
+
+def all_columns(rows: Rows) -> list[Floats]:
+    return rows.nominal + rows.location + rows.scale
+
+
+def factor_design(source: RowSource, width: int) -> Factored:
+    """A clearly independent sample proves the whole independent, and spares a pass over it."""
+    sample = source.thinned(max(4096, 20 * width))
+    factored = Factored.of_source(sample, all_columns)
+    if sample is source or factored.independent(np.arange(width), True, COLLINEAR).all():
+        return factored
+    return Factored.of_source(source, all_columns)
+
+
+@storable("layout")
+@dataclass(frozen=True)
+class Layout:
+    """Runs thresholds, nominal effects column by column, location, scale, link shape.
+
+    The solver holds the square root of the Aranda-Ordaz shape, so its bound at zero is an ordinary point.
+    """
+
+    family: Family
+    thresholds: Thresholds
+    nominal: Basis
+    location: Basis
+    scale: Basis
+    aliases: list[Aliases] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls, family: Family, thresholds: Thresholds, factored: Factored, widths: list[int], centre_scale: bool
+    ) -> "Layout":
+        """`widths` count the nominal, location and scale columns.
+
+        Centring the scale columns rescales the other parameters, which an offset cannot follow.
+        """
+        nominal, location, scale = np.split(np.arange(sum(widths)), np.cumsum(widths)[:2])
+        shifts = thresholds.shift is not None
+        # Nominal effects can stand in for a location effect only if the thresholds can shift together.
+        parts = [
+            (nominal, nominal[:0], True, True),
+            (location, nominal if shifts else nominal[:0], shifts, shifts),
+            (scale, nominal, True, centre_scale),
+        ]
+        bases, aliases = [], []
+        for own, before, constant, centred in parts:
+            if not len(own):
+                bases.append(Basis.identity(0))
+                continue
+            columns = np.r_[before, own]
+            keep = factored.independent(columns, constant)
+            bases.append(factored.basis(own, keep[len(before) :], centred))
+            aliases += factored.aliases(columns, keep, constant)
+        return cls(family, thresholds, bases[0], bases[1], bases[2], aliases)
+
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """Thresholds with nominal effects; location; scale; shape."""
+        sizes = [self.thresholds.size * (1 + len(self.nominal)), len(self.location), len(self.scale)]
+        edges = np.cumsum([0, *sizes, self.family.link.has_shape]).tolist()
+        return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+
+    def __len__(self) -> int:
+        return self.blocks[-1].stop
+
+    @property
+    def estimable(self) -> Bools:
+        by_column = np.repeat(np.r_[True, self.nominal.estimable], self.thresholds.size)
+        shape = np.ones(int(self.family.link.has_shape), dtype=bool)
+        return np.r_[by_column, self.location.estimable, self.scale.estimable, shape]
+
+    @property
+    def _rooted(self) -> bool:
+        return self.family.link.name == "aranda-ordaz"
+
+    def split(self, x: Floats) -> Parameters:
+        alpha, beta, zeta, shape = (x[block] for block in self.blocks)
+        family = (
+            self.family.with_shape(shape[0] ** 2 if self._rooted else shape[0]) if len(shape) else self.family
+        )
+        return Parameters(alpha.reshape(1 + len(self.nominal), -1).T, beta, zeta, family)
+
+    def with_link(self, name: str) -> "Layout":
+        return replace(self, family=replace(self.family, link=replace(self.family.link, name=name)))
+
+    def to_user(self, x: Floats) -> tuple[Floats, Any]:
+        """The estimable parameters on the user's scale, and their Jacobian."""
+        _, location, scale, shape = self.blocks
+        k = self.thresholds.size
+        # The Jacobian is [growth * identity, rest].
+        rest = np.zeros((len(self), len(self) - k))
+
+        def among_rest(block: slice) -> slice:
+            return slice(block.start - k, block.stop - k)
+
+        if len(self.nominal):
+            by_column = np.vstack([-self.nominal.centre @ self.nominal.matrix, self.nominal.matrix])
+            rest[: location.start, : location.start - k] = np.kron(by_column, np.eye(k))
+        rest[location, among_rest(location)] = self.location.matrix
+        rest[scale, among_rest(scale)] = self.scale.matrix
+        if self.thresholds.shift is not None:
+            moved = -self.family.slope_sign * self.location.centre @ self.location.matrix
+            rest[:k, among_rest(location)] = np.outer(self.thresholds.shift, moved)
+        rest[shape, among_rest(shape)] = 1
+        values = rest @ x[k:]
+        values[:k] += x[:k]
+        with np.errstate(over="ignore", invalid="ignore"):
+            growth = np.exp(self.scale.centre @ values[scale])
+            values[: scale.start] *= growth
+            rest[: scale.start] *= growth
+            rest[: scale.start, among_rest(scale)] = np.outer(
+                values[: scale.start], self.scale.centre @ self.scale.matrix
+            )
+        if self._rooted:
+            values[-1], rest[-1, -1] = x[-1] ** 2, 2 * x[-1]
+        if k > MANY_THRESHOLDS:
+            return values, sparse.hstack(
+                [growth * sparse.eye_array(len(self), k), sparse.csr_array(rest)], format="csr"
+            )
+        return values, np.hstack([growth * np.eye(len(self), k), rest])
+
+    def from_user(self, values: Floats) -> Floats:
+        alpha, beta, zeta, shape = (values[block] for block in self.blocks)
+        shrink = np.exp(-self.scale.centre @ zeta)
+        by_column, beta = alpha.reshape(1 + len(self.nominal), -1) * shrink, beta * shrink
+        first = by_column[0] + self.nominal.centre @ by_column[1:]
+        if self.thresholds.shift is not None:
+            first += self.family.slope_sign * (self.location.centre @ beta) * self.thresholds.shift
+        nominal = self.nominal.internal(by_column[1:]).ravel()
+        shape = np.sqrt(np.abs(shape)) if self._rooted else shape
+        return np.r_[first, nominal, self.location.internal(beta), self.scale.internal(zeta), shape]
+
+    def unestimable(self, rows: Rows) -> Bools:
+        broken = np.zeros(len(rows), dtype=bool)
+        for aliases in self.aliases:
+            broken |= aliases.broken(all_columns(rows), len(rows))
+        return broken

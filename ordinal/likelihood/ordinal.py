@@ -1,0 +1,121 @@
+"""The ordinal log-likelihood as a function of the solver's parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ordinal._core import BlockSums
+from ordinal._types import Floats
+from ordinal.likelihood.curvature import Bordered, Dense, Evaluation
+from ordinal.likelihood.layout import MANY_THRESHOLDS, Layout
+from ordinal.likelihood.rows import Rows, RowSource
+from ordinal.likelihood.thresholds import Thresholds
+
+SHAPE_STEP = 2e-3
+
+
+@dataclass
+class Sums:
+    """What the kernels add up; see _core.pyx."""
+
+    loglik: float
+    theta_score: Floats  # thresholds x q, where q counts the constant and the nominal columns
+    slope_score: Floats
+    band: Floats  # thresholds x diagonals x q x q
+    cross: Floats  # thresholds x q x slopes
+    corner: Floats  # slopes x slopes
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def gradient(self, thresholds: Thresholds) -> Floats:
+        return np.concatenate([thresholds.contract(self.theta_score).T.ravel(), self.slope_score])
+
+    def information(self, thresholds: Thresholds) -> Dense | Bordered:
+        m, reach, q, _ = self.band.shape
+        if thresholds.matrix is None and q == 1 and reach <= 2 and m > MANY_THRESHOLDS:
+            beside = self.band[:-1, 1, 0, 0] if reach == 2 else np.zeros(m - 1)
+            return Bordered(self.band[:, 0, 0, 0].copy(), beside.copy(), self.cross[:, 0], self.corner)
+        k, slopes = thresholds.size * q, len(self.corner)
+        matrix = np.empty((k + slopes, k + slopes))
+        matrix[:k, :k] = self._among_thresholds(thresholds).reshape(k, k)
+        matrix[:k, k:] = thresholds.contract(self.cross).transpose(1, 0, 2).reshape(k, slopes)
+        matrix[k:, :k], matrix[k:, k:] = matrix[:k, k:].T, self.corner
+        return Dense(matrix)
+
+    def _among_thresholds(self, thresholds: Thresholds) -> Floats:
+        m, reach, q, _ = self.band.shape
+        blocks = np.zeros((q, thresholds.size, q, thresholds.size))
+        for d in range(min(reach, m)):
+            if thresholds.matrix is None:
+                j = np.arange(m - d)
+                blocks[:, j, :, j + d] = blocks[:, j + d, :, j] = self.band[: m - d, d]
+            else:
+                half = np.einsum(
+                    "jab,jk,jl->akbl",
+                    self.band[: m - d, d],
+                    thresholds.matrix[: m - d],
+                    thresholds.matrix[d:],
+                )
+                blocks += half + half.transpose(0, 3, 2, 1) if d else half
+        return blocks
+
+
+def block_sums(layout: Layout, x: Floats, information: bool, rows: Rows) -> Sums:
+    alpha, beta, zeta, family = layout.split(x)
+    n, m, sign = len(rows), len(layout.thresholds), family.slope_sign
+    sums = BlockSums(
+        family.kernel(m),
+        layout.nominal.in_place(rows.nominal, n),
+        layout.location.in_place(rows.location, n, sign),
+        layout.scale.in_place(rows.scale, n),
+        layout.thresholds.expand(alpha),
+        np.concatenate([beta, zeta]),
+    )
+    offset = None if rows.offset is None else sign * rows.offset
+    sums.add(family.codes(rows.y, m), rows.weights, offset, rows.scale_offset, information)
+    return Sums(sums.loglik, sums.theta_score, sums.slope_score, sums.band, sums.cross, sums.corner)
+
+
+def shape_differences(
+    function: Callable[[Floats], Floats], x: Floats, centre: Floats
+) -> tuple[Floats, Floats]:
+    """Five-point first and second derivatives in the link's shape, the last parameter.
+
+    The incomplete gamma function has no closed derivative in its shape.
+    """
+    step = SHAPE_STEP * max(1.0, abs(x[-1]))
+    far_left, left, right, far_right = (function(np.r_[x[:-1], x[-1] + k * step]) for k in (-2, -1, 1, 2))
+    with np.errstate(invalid="ignore"):
+        first = (8 * (right - left) - (far_right - far_left)) / (12 * step)
+        return first, (16 * (right + left) - (far_right + far_left) - 30 * centre) / (12 * step**2)
+
+
+@dataclass(frozen=True)
+class OrdinalLikelihood:
+    layout: Layout
+    source: RowSource
+
+    def _sums(self, x: Floats, information: bool) -> Sums:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self.source.reduce(partial(block_sums, self.layout, x, information))
+
+    def _value_and_gradient(self, x: Floats) -> Floats:
+        sums = self._sums(x, information=False)
+        return np.r_[sums.loglik, sums.gradient(self.layout.thresholds)]
+
+    def __call__(self, x: Floats) -> Evaluation:
+        sums, thresholds = self._sums(x, information=True), self.layout.thresholds
+        if not np.isfinite(sums.loglik):
+            return Evaluation(-np.inf, x, None)
+        gradient, information = sums.gradient(thresholds), sums.information(thresholds)
+        if not self.layout.family.link.has_shape:
+            return Evaluation(sums.loglik, gradient, information)
+        first, second = shape_differences(self._value_and_gradient, x, np.r_[sums.loglik, gradient])
+        return Evaluation(
+            sums.loglik, np.r_[gradient, first[0]], information.extended(-np.r_[first[1:], second[0]])
+        )

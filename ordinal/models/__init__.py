@@ -1,0 +1,1 @@
+"""The fitting functions: each joins a design, a likelihood and a solver."""

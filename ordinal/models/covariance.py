@@ -1,0 +1,55 @@
+"""Sandwich covariances: the options that ask for one, and its middle."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ordinal._types import Floats, Ints
+from ordinal.messages import check_choice
+
+
+@dataclass(frozen=True)
+class Covariance:
+    kind: str = "nonrobust"
+    sampling: bool = False
+
+    @classmethod
+    def of(cls, cov_type: str | None, groups: Any, weight_type: str = "frequency") -> "Covariance":
+        check_choice("weight_type", weight_type, ("frequency", "sampling"))
+        sampling = weight_type == "sampling"
+        if cov_type is None:
+            cov_type = "cluster" if groups is not None else "HC0" if sampling else "nonrobust"
+        check_choice("cov_type", cov_type, ("nonrobust", "HC0", "cluster"))
+        if (cov_type == "cluster") != (groups is not None):
+            raise ValueError('cov_type="cluster" and groups= go together: groups names the clusters.')
+        if sampling and cov_type == "nonrobust":
+            raise ValueError('Sampling weights need cov_type="HC0" or "cluster".')
+        return cls(cov_type, sampling)
+
+    @property
+    def robust(self) -> bool:
+        return self.kind != "nonrobust"
+
+    def meat(self, pieces: Iterable[tuple[Any, Floats]], weights: Floats, clusters: Ints | None) -> Floats:
+        """From slices of the rows, each with its rows x parameters of unweighted scores."""
+        if self.kind != "cluster" or clusters is None:
+            # A frequency weight repeats a row; a sampling weight magnifies it.
+            counts = weights**2 if self.sampling else weights
+            return sum((scores.T @ (scores * counts[rows, None]) for rows, scores in pieces), np.zeros(1))
+        labels, codes = np.unique(clusters, return_inverse=True)
+        if len(labels) < 2:
+            raise ValueError("Clustered standard errors need at least two groups, but groups has one.")
+        members = sparse.csc_array(
+            (weights, codes, np.arange(len(codes) + 1)), shape=(len(labels), len(codes))
+        )
+        totals = sum((members[:, rows] @ scores for rows, scores in pieces), np.zeros(1))
+        return totals.T @ totals * len(labels) / (len(labels) - 1)
+
+    def notes(self, clusters: Ints | None) -> list[str]:
+        notes = ["Sampling weights: logLik is a pseudo-likelihood, so there is no AIC."] * self.sampling
+        if self.kind == "cluster" and clusters is not None:
+            return [*notes, f"Standard errors are clustered, on {len(np.unique(clusters)):,} groups."]
+        return notes + ["Standard errors are robust (HC0)."] * self.robust

@@ -1,0 +1,207 @@
+"""An ordinal regression's data and settings: what clm fits, and what its relatives build on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ordinal._types import Floats
+from ordinal.design.frame import Frame, Reading
+from ordinal.design.matrix import Design
+from ordinal.design.ordinal import OrdinalDesign
+from ordinal.design.response import observed_response
+from ordinal.design.syntax import Formula, Term
+from ordinal.likelihood.conditioning import Factored
+from ordinal.likelihood.families import Family
+from ordinal.likelihood.layout import Layout, factor_design
+from ordinal.likelihood.pointwise import Pointwise
+from ordinal.likelihood.rows import Rows
+from ordinal.likelihood.threads import single_threaded_blas
+from ordinal.likelihood.thresholds import Thresholds
+from ordinal.models.covariance import Covariance
+from ordinal.models.maximum import Maximiser
+from ordinal.results.base import Result
+from ordinal.results.model import Forecast, Model
+from ordinal.results.ordinal import OrdinalResult
+from ordinal.results.predictions import draw_levels
+from ordinal.solvers.newton import Control
+
+M = TypeVar("M", bound="LevelsModel")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelsModel(Model):
+    """A model whose response is one of some ordered levels."""
+
+    levels: list[Any]
+
+    def probabilities(self, result: Any) -> Floats:
+        """Of this model's rows, over the result's levels."""
+        raise NotImplementedError
+
+    def forecast(self, result: Any) -> Forecast:
+        place = {level: k for k, level in enumerate(self.levels)}
+        probabilities = np.zeros((len(self.frame), len(self.levels)))
+        probabilities[:, [place[level] for level in result.levels]] = self.probabilities(result)
+        return Forecast(probabilities, self.response, self.weights, self.levels)
+
+    def with_drawn_levels(self: M, probabilities: Floats, rng: np.random.Generator) -> M:
+        if np.isnan(probabilities).any():
+            raise ValueError("The thresholds cross in some rows, so no response can be drawn for them.")
+        weights = self.weights
+        if (weights == 1).all() or not self.counts_cases:
+            return self.with_frame(self.frame.assign(response=draw_levels(probabilities, rng)))
+        counts = rng.multinomial(
+            weights.astype(np.int64), probabilities / probabilities.sum(axis=1, keepdims=True)
+        )
+        row, level = np.nonzero(counts)
+        drawn = {"response": level.astype(np.int32), "weights": counts[row, level].astype(float)}
+        return self.with_frame(self.frame.take(row).assign(**drawn))
+
+    def simulated(self: M, result: Any, rng: np.random.Generator) -> M:
+        return self.with_drawn_levels(self.forecast(result).probabilities, rng)
+
+    def without_unobserved_levels(self: M) -> M:
+        """A resample can lose a level, whose flexible thresholds would then meet."""
+        observed = np.bincount(self.response, minlength=len(self.levels)) > 0
+        if observed.all():
+            return self
+        if observed.sum() < 2:
+            raise ValueError("Only one level of the response is left in this sample.")
+        frame = self.frame.assign(response=(np.cumsum(observed) - 1).astype(np.int32)[self.response])
+        return replace(self.with_frame(frame), levels=[self.levels[k] for k in np.flatnonzero(observed)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrdinalModel(LevelsModel):
+    nominal: Design
+    scale: Design
+    family: Family
+    threshold: Any
+    control: Control = field(default_factory=Control)
+    covariance: Covariance = field(default_factory=Covariance)
+    n_jobs: int | None = None
+    # The factored design, if a larger model's could be reused.
+    known_factor: Factored | None = None
+
+    @cached_property
+    def designs(self) -> OrdinalDesign:
+        return OrdinalDesign(self.nominal, self.design, self.scale)
+
+    @cached_property
+    def thresholds(self) -> Thresholds:
+        return Thresholds.of(self.threshold, self.levels, self.family.reverse)
+
+    @cached_property
+    def rows(self) -> Rows:
+        self.designs.check_size(len(self.frame), self.thresholds.size)
+        return self.designs.rows(self.frame, self.n_jobs)
+
+    @cached_property
+    def factored(self) -> Factored:
+        return self.known_factor or factor_design(self.rows, self.rows.width)
+
+    @property
+    def counts_cases(self) -> bool:
+        return super().counts_cases and not self.covariance.sampling
+
+    def with_frame(self, frame: Frame) -> Any:
+        return replace(self, frame=frame, known_factor=None)
+
+    def with_terms(self, terms: Sequence[Term]) -> Any:
+        model = super().with_terms(terms)
+        before, width, after = self.designs.widths
+        place = {name: before + k for k, name in enumerate(self.design.names)}
+        if not all(name in place for name in model.design.names):
+            return replace(model, known_factor=None)
+        columns = np.r_[
+            :before, [place[name] for name in model.design.names], before + width : before + width + after
+        ]
+        return replace(model, known_factor=self.factored.subset(columns))
+
+    def with_parts(self, nominal: Sequence[Term], scale: Sequence[Term]) -> Any:
+        """With other nominal and scale terms."""
+        parts = {
+            "nominal": self.nominal.with_terms(nominal, self.frame),
+            "scale": self.scale.with_terms(scale, self.frame),
+        }
+        return replace(self, known_factor=None, **parts)  # type: ignore[arg-type]
+
+    def maximiser(self, linear: bool = False) -> Maximiser:
+        """`linear` asks for solver parameters that are linear in the user's."""
+        centre_scale = not (linear or self.design.offsets)
+        layout = Layout.of(self.family, self.thresholds, self.factored, self.designs.widths, centre_scale)
+        return Maximiser(self.designs, layout, self.rows, self.control)
+
+    def null_loglik(self) -> float:
+        return self.maximiser().null_loglik()
+
+    def probabilities(self, result: Any) -> Floats:
+        return result._probabilities(self.rows)
+
+    @single_threaded_blas()
+    def fit(self, start: Any = None) -> OrdinalResult:
+        if isinstance(self.threshold, str) and self.threshold == "flexible":
+            if (model := self.without_unobserved_levels()) is not self:
+                return model.fit()
+        maximiser = self.maximiser()
+        solution = maximiser.solve_near(start) if isinstance(start, Result) else maximiser.solve(start)
+        estimates, layout = maximiser.estimates(solution), maximiser.layout
+        report = maximiser.report(solution, estimates)
+        report.notes[:0] = self.frame.notes + self.covariance.notes(self.units)
+        if self.covariance.robust:
+            pieces = self.rows.pieces(len(layout) + len(self.levels))
+            scores = (
+                (rows, Pointwise(layout, solution.x, piece).scores(piece.y)[1]) for rows, piece in pieces
+            )
+            estimates = replace(estimates, meat=self.covariance.meat(scores, self.weights, self.units))
+        return OrdinalResult(
+            formula=self.call.formula,
+            nobs=whole_if_possible(maximiser.counts.sum()),
+            llf=float(solution.at.value),
+            cov_type=self.covariance.kind,
+            levels=self.levels,
+            _report=report,
+            _model=self,
+            _estimates=estimates,
+            _pseudo=self.covariance.sampling,
+            _design=self.designs,
+            _layout=layout,
+        )
+
+
+def whole_if_possible(count: float) -> float:
+    return round(count) if abs(count - round(count)) < 1e-12 * count else float(count)
+
+
+def read_parts(
+    reading: Reading, formula: str, scale: str | None, nominal: str | None, random: bool = False
+) -> list[Formula]:
+    """The location, scale and nominal formulas."""
+    parts = [
+        reading.formula(formula, random),
+        reading.one_sided("scale", scale),
+        reading.one_sided("nominal", nominal),
+    ]
+    if parts[2].offsets:
+        raise ValueError("nominal cannot have an offset. Put it in the main formula.")
+    if not parts[0].intercept:
+        reading.remarks.append("The thresholds are the intercept, so it cannot be removed; it was kept.")
+    return parts
+
+
+def ordinal_fields(
+    reading: Reading,
+    parts: list[Formula],
+    response: tuple[str, Any],
+    levels: Sequence[Any] | None,
+    **extras: Any,
+) -> dict[str, Any]:
+    """The fields of an OrdinalModel that come from the data."""
+    frame = reading.frame(**extras)
+    y, notes = observed_response(response[0], reading.pick(response[1]), levels)
+    frame = replace(frame.assign(response=y.codes), notes=frame.notes + notes)
+    design, scale, nominal = (Design.of(part, frame) for part in parts)
+    return {"frame": frame, "design": design, "scale": scale, "nominal": nominal, "levels": y.levels}

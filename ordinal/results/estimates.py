@@ -1,0 +1,110 @@
+"""Estimates and their covariance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ordinal._types import Bools, Floats
+from ordinal.likelihood.curvature import Bordered, Dense
+from ordinal.storable import storable
+
+
+@storable("estimates")
+@dataclass(frozen=True)
+class Estimates:
+    """The solver's parameters `x` are well conditioned; the user's `values` may not be.
+
+    So variances are worked out in x, and carried over by the Jacobian. `values` holds the estimable
+    parameters only. `meat` is the middle of a sandwich covariance, if one was asked for.
+    """
+
+    names: list[str]
+    estimable: Bools
+    values: Floats
+    x: Floats
+    jacobian: Any
+    information: Dense | Bordered | None
+    meat: Floats | None = None
+
+    def spread(self, values: Floats) -> Floats:
+        """With NaN for the aliased parameters."""
+        full = np.full(len(self.names), np.nan)
+        full[self.estimable] = values
+        return full
+
+    @property
+    def estimable_names(self) -> list[str]:
+        return [name for name, estimable in zip(self.names, self.estimable, strict=True) if estimable]
+
+    @property
+    def aliased_names(self) -> list[str]:
+        return [name for name, estimable in zip(self.names, self.estimable, strict=True) if not estimable]
+
+    @cached_property
+    def solver_covariance(self) -> Floats:
+        if self.information is None:
+            raise ValueError("This fit has point estimates only, and no covariance.")
+        inverse = self.information.inverse
+        return inverse if self.meat is None else inverse @ self.meat @ inverse
+
+    @cached_property
+    def covariance(self) -> Floats:
+        product = self.jacobian @ (self.jacobian @ self.solver_covariance).T
+        return (product + product.T) / 2
+
+    @cached_property
+    def errors(self) -> Floats:
+        if self.information is None:
+            return np.full(len(self.values), np.nan)
+        # Rows are scaled first, or the variance of a coefficient near 1e-160 would underflow.
+        size = abs(self.jacobian).sum(axis=1)
+        rows = self.jacobian / np.where(size > 0, size, 1)[:, None]
+        rows = sparse.csr_array(rows) if sparse.issparse(rows) else rows
+        variances = self.information.variances(rows) if self.meat is None else self.delta_variances(rows)
+        return size * np.sqrt(np.maximum(variances, 0))
+
+    def delta_variances(self, gradients: Any) -> Floats:
+        """Of quantities whose gradients in x are the rows given."""
+        return np.maximum((gradients * (gradients @ self.solver_covariance)).sum(axis=1), 0)
+
+    @cached_property
+    def condition(self) -> float:
+        """The ratio of the Hessian's extreme eigenvalues, on the user's scale.
+
+        The smallest comes from the inverse, where it is the largest and so is accurate.
+        """
+        size, information = len(self.x), self.information
+        if information is None or not size or not np.isfinite(self.errors).all():
+            return np.nan if information is None or not size else np.inf
+        try:
+            with np.errstate(all="ignore"):
+                large = isinstance(information, Bordered) and size > 200
+                return (_sparse_condition if large else _dense_condition)(information, self.jacobian)
+        except (np.linalg.LinAlgError, RuntimeError):
+            return np.inf
+
+
+def _dense_condition(information: Dense | Bordered, jacobian: Any) -> float:
+    jacobian = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
+    # With more values than parameters, as under a sum-to-zero constraint, work within their span.
+    back = np.linalg.inv(jacobian if len(jacobian) == len(information) else np.linalg.qr(jacobian, mode="r"))
+    pair = (jacobian @ information.inverse @ jacobian.T, back.T @ information.matrix @ back)
+    condition = np.prod([np.linalg.eigvalsh(matrix)[-1] for matrix in pair])
+    return float(condition) if condition > 0 else np.inf
+
+
+def _sparse_condition(information: Dense | Bordered, jacobian: Any) -> float:
+    from scipy.sparse.linalg import LinearOperator, eigsh, splu  # slow to import
+
+    size, factor = len(information), splu(sparse.csc_array(jacobian))
+    start = np.random.default_rng(0).standard_normal(size)
+
+    def largest(product: Any) -> float:
+        operator = LinearOperator((size, size), matvec=product, dtype=float)
+        return float(eigsh(operator, k=1, v0=start, tol=1e-8, return_eigenvectors=False)[0])
+
+    of_hessian = largest(lambda v: factor.solve(information.times(factor.solve(v)), "T"))
+    return of_hessian * largest(lambda v: jacobian @ information.solve(jacobian.T @ v))

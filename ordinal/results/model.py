@@ -1,0 +1,116 @@
+"""What a result keeps of its training data: enough to refit it with other terms, rows or weights."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ordinal._types import Floats, Ints
+from ordinal.design.frame import Frame
+from ordinal.design.matrix import Design
+from ordinal.design.syntax import Term, sides, spell, updated
+from ordinal.design.tables import Table
+
+M = TypeVar("M", bound="Model")
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call of a public fitting function."""
+
+    function: Callable[..., Any]
+    formula: str
+    table: Table
+    options: dict[str, Any]
+
+    def repeat(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
+        table = self.table
+        if data is not None:
+            table = Table(data)
+            table.captured.update(self.table.captured)
+        formula = self.formula if formula is None else updated(self.formula, formula)
+        return self.function(formula, table, **{**self.options, **changes})
+
+
+def keywords(arguments: dict[str, Any], function: Callable[..., Any]) -> dict[str, Any]:
+    """A function's keyword-only arguments, from its locals(). A start suits only the model it was given for."""
+    code = function.__code__
+    names = code.co_varnames[code.co_argcount : code.co_argcount + code.co_kwonlyargcount]
+    return {name: arguments[name] for name in names if name != "start"}
+
+
+class Forecast(NamedTuple):
+    """Predicted distributions (cases x levels), each with the level that was observed and a weight."""
+
+    probabilities: Floats
+    observed: Ints
+    weights: Floats
+    levels: list[Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """`step`, `evaluate`, `bootstrap` and the rest work on any model through these methods.
+
+    The frame's extras hold "response", and where they apply "weights" and "unit": the race, match or
+    cluster whose rows stay together in resampling.
+    """
+
+    call: Call
+    frame: Frame
+    design: Design
+
+    @abstractmethod
+    def fit(self, start: Any = None) -> Any:
+        """Records trouble in the result, without warning. `start` may be a result of a related model."""
+
+    @abstractmethod
+    def forecast(self, result: Any) -> Forecast:
+        """Of this model's rows, by a result that may have been fitted to others."""
+
+    @property
+    def response(self) -> Any:
+        return self.frame.extras["response"]
+
+    @property
+    def weights(self) -> Floats:
+        return self.frame.extras.get("weights", np.ones(len(self.frame)))
+
+    @property
+    def units(self) -> Ints | None:
+        return self.frame.extras.get("unit")
+
+    @property
+    def counts_cases(self) -> bool:
+        """Whether a weight of 3 means three separate cases, which resampling may part."""
+        return self.units is None and bool((self.weights == np.round(self.weights)).all())
+
+    @property
+    def strata(self) -> Ints | None:
+        """What folds should balance."""
+        return self.response if self.units is None else None
+
+    @property
+    def other_terms(self) -> list[str]:
+        """The parts of the formula that term selection leaves alone."""
+        return self.design.offsets
+
+    def with_frame(self: M, frame: Frame) -> M:
+        return replace(self, frame=frame)
+
+    def with_terms(self: M, terms: Sequence[Term]) -> M:
+        frame = self.frame.extended(text for term in terms for text in term)
+        design = self.design.with_terms(terms, frame)
+        formula = spell(sides(self.call.formula)[0], design.terms, self.other_terms)
+        return replace(self, frame=frame, design=design, call=replace(self.call, formula=formula))
+
+    def reweighted(self: M, factors: Floats) -> M:
+        """With each row's weight multiplied. Rows with a factor of zero leave."""
+        frame = self.frame.assign(weights=self.weights * factors)
+        return self.with_frame(frame if factors.all() else frame.take(np.flatnonzero(factors)))
+
+    def simulated(self: M, result: Any, rng: np.random.Generator) -> M:
+        """With a response drawn from the result."""
+        raise TypeError(f"{self.call.function.__name__} has no parametric bootstrap.")

@@ -1,0 +1,162 @@
+"""The result of clm, and the predictions that all ordinal models share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ordinal._types import Array, Floats
+from ordinal.design.frame import Frame
+from ordinal.design.ordinal import OrdinalDesign
+from ordinal.likelihood.families import Family
+from ordinal.likelihood.layout import Layout
+from ordinal.likelihood.pointwise import Pointwise
+from ordinal.likelihood.rows import Rows
+from ordinal.messages import check_choice, counted, warn
+from ordinal.results.base import Result
+from ordinal.results.predictions import PREDICTION_TYPES, present
+from ordinal.results.summary import Summary
+from ordinal.storable import storable
+
+TITLES = {
+    "cumulative": "Cumulative link",
+    "sratio": "Stopping-ratio",
+    "cratio": "Continuation-ratio",
+    "acat": "Adjacent-category",
+}
+
+
+def family_lines(family: Family) -> dict[str, str]:
+    changes = ["levels reversed"] * family.reverse + ["threshold + x'beta"] * (family.sign == "plus")
+    return {"form": ", ".join(changes)} if changes else {}
+
+
+@storable("clm")
+@dataclass(kw_only=True, repr=False, eq=False)
+class OrdinalResult(Result):
+    """A fitted ordinal regression. `levels` are the response's, lowest first."""
+
+    levels: list[Any]
+    _design: OrdinalDesign
+    _layout: Layout
+
+    @property
+    def _n_intercepts(self) -> int:
+        return self._layout.thresholds.size
+
+    @property
+    def _x(self) -> Floats:
+        return self._estimates.x[: len(self._layout)]
+
+    @property
+    def _parts(self) -> list[slice]:
+        """Of `params`: thresholds with nominal effects; location; scale; shape."""
+        layout = self._layout
+        sizes = [layout.thresholds.size * (1 + layout.nominal.size), layout.location.size, layout.scale.size]
+        edges = np.cumsum([0, *sizes, layout.family.link.has_shape]).tolist()
+        return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+
+    @property
+    def thresholds(self) -> pd.Series:
+        """All the thresholds, whatever their structure, with any nominal columns at zero."""
+        thresholds = self._layout.thresholds
+        return pd.Series(thresholds.expand(self._estimates.values[: thresholds.size]), thresholds.labels)
+
+    def odds_ratios(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
+        """exp of the location coefficients, with intervals as in `conf_int`. Logit link only."""
+        if (link := self._layout.family.link.name) != "logit":
+            raise ValueError(f"Coefficients are log odds ratios only under the logit link, not {link}.")
+        table = pd.concat([self.params.rename("odds_ratio"), self.conf_int(alpha, method)], axis=1)
+        with np.errstate(over="ignore"):
+            return np.exp(table.iloc[self._parts[1]])
+
+    def _frame(self, newdata: Any) -> Frame:
+        if newdata is None:
+            return self._training("Predicting without newdata").frame
+        return Frame.for_prediction(self._design.variables, newdata)
+
+    def _by_piece(self, rows: Rows, function: Callable[[Pointwise], Array], width: int = 0) -> Array:
+        pieces = rows.pieces(8 * len(self.levels) + rows.width + width)
+        return np.concatenate([function(Pointwise(self._layout, self._x, piece)) for _, piece in pieces])
+
+    def _probabilities(self, rows: Rows) -> Floats:
+        return self._by_piece(rows, lambda at: at.family.probabilities(at.u))
+
+    def _checked(self, rows: Rows, probabilities: Floats) -> Floats:
+        if crossed := np.isnan(probabilities).any(axis=1).sum():
+            warn(f"The thresholds cross in {counted(crossed, 'row')}, so their predictions are NaN.")
+        if unknown := self._layout.unestimable(rows).sum():
+            warn(
+                f"The data cannot tell the prediction for {counted(unknown, 'row')}: it depends on aliased "
+                "coefficients, which were taken as zero."
+            )
+        return probabilities
+
+    def _linear(self, rows: Rows) -> Floats:
+        total = np.zeros(len(rows)) if rows.offset is None else rows.offset.copy()
+        beta = self._estimates.spread(self._estimates.values)[self._parts[1]]
+        for coefficient, column in zip(np.nan_to_num(beta), rows.location, strict=True):
+            total += coefficient * column
+        return total
+
+    def predict(self, newdata: Any = None, type: str = "prob") -> Any:
+        """Predict for new rows, or for those in the fit.
+
+        Parameters
+        ----------
+        newdata : table, optional
+            Its index is kept. A row with a missing value gets NaN.
+        type : {"prob", "cum_prob", "class", "linear", "mean"}
+            P(Y = level); P(Y <= level); the most probable level; x'beta with its offset; or the
+            expected level, counting 1, 2, ... unless the levels are numbers.
+
+        Returns
+        -------
+        DataFrame with a column for each level, or Series
+
+        Examples
+        --------
+        >>> fit = clm("rating ~ temp + contact", load_wine())
+        >>> fit.predict({"temp": ["warm"], "contact": ["no"]}).round(3)
+               1      2      3      4      5
+        0  0.021  0.201  0.502  0.2  0.076
+        """
+        check_choice("type", type, PREDICTION_TYPES)
+        frame = self._frame(newdata)
+        rows = self._design.rows(frame)
+        values = self._linear(rows) if type == "linear" else self._checked(rows, self._probabilities(rows))
+        return present(values, type, self.levels, frame, whole_table=newdata is not None)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted probability of each row's observed level, as R's ``fitted`` gives."""
+        model = self._training("fittedvalues")
+        log_p = self._by_piece(model.rows, lambda at: at.log_probability(at.rows.y))
+        return pd.Series(np.exp(log_p), model.frame.index)
+
+    def _coefficient_tables(self) -> dict[str, pd.DataFrame]:
+        table = self._table()
+        thresholds, location, scale, shape = (table.iloc[part] for part in self._parts)
+        return {
+            "Coefficients": location,
+            "log-scale coefficients": scale,
+            "Link coefficient": shape.iloc[:, :2],
+            "Threshold coefficients": thresholds.iloc[:, :3],
+        }
+
+    def _lines(self) -> dict[str, str]:
+        return {"formula": self.formula, **self._design.formulas(), **family_lines(self._layout.family)}
+
+    def summary(self) -> Summary:
+        """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
+        family = self._layout.family
+        header = self._header(link=family.link.name, threshold=self._layout.thresholds.structure)
+        return Summary(
+            f"{TITLES[family.name]} model",
+            self._lines(),
+            header,
+            self._coefficient_tables(),
+            self._report.footnotes,
+        )

@@ -1,0 +1,1 @@
+"""Optimisers. They know no formulas and no pandas."""
