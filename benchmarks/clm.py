@@ -8,11 +8,8 @@ ORDERED = "d$y <- ordered(d$y)"
 
 
 def ours(table, formula="y ~ .", repeats=5, **options):
-    def call():
-        fit = clm(formula, table, **options)
-        return np.r_[fit.params.iloc[-2:], fit.bse.iloc[-2:]]
-
-    return timed(call, repeats)
+    seconds, (fit, errors) = timed(lambda: (fit := clm(formula, table, **options), fit.bse), repeats)
+    return Timed(seconds, np.r_[fit.params.iloc[-2:], errors.iloc[-2:]])
 
 
 def r_clm(table, options="", **settings):
@@ -39,7 +36,7 @@ def statsmodels(table):
     return timed(call, 1)
 
 
-def run():
+def large_tables():
     large = ratings(1_000_000, 20)
     X = large.drop(columns="y").to_numpy()
     work, mine = "1,000,000 × 20", ours(large)
@@ -48,7 +45,6 @@ def run():
     show(work, mine, "rms::lrm", r_rms("lrm", large), 1e-4)
     peak = peak_bytes(lambda: clm("y ~ .", large).bse) / X.nbytes
     show(f"{work}, one thread (extra memory {peak:.2f} × X)", ours(large, n_jobs=1))
-    del large, X
     huge = ratings(10_000_000, 20)
     peak = peak_bytes(lambda: clm("y ~ .", huge).bse) / 1.6e9
     show(
@@ -57,8 +53,10 @@ def run():
         "a tenth of the rows",
         Timed(mine.seconds),
     )
-    del huge
 
+
+def run():
+    large_tables()
     table = ratings(100_000, 20)
     work, mine = "100,000 × 20", ours(table)
     show(work, mine, "clm (the yardstick)", r_clm(table), 1e-6)

@@ -9,12 +9,12 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uintptr_t
-from scipy.linalg.cython_blas cimport dgemm, dtrmm
+from scipy.linalg.cython_blas cimport dtrmm
 
 from ordinal._families cimport RowTerms
 from ordinal._links cimport BLOCK
 from ordinal._vector_math cimport (
-    vector_add, vector_add_product, vector_dot, vector_exp, vector_product, vector_standardise
+    inner_products, vector_add, vector_add_product, vector_dot, vector_exp, vector_product, vector_standardise
 )
 
 
@@ -134,7 +134,7 @@ cdef class BlockSums:
     def add(self, const int[::1] y, const double[:] weights, const double[:] offset,
             const double[:] scale_offset, bint information):
         """Add the rows. Weights and offsets may be None."""
-        cdef Py_ssize_t start = 0, stop = y.shape[0], i
+        cdef Py_ssize_t start = 0, stop = y.shape[0], i, j
         cdef int n
         lengths = {stop, self.nominal.length, self.location.length, self.scale.length}
         lengths.add(stop if weights is None else weights.shape[0])
@@ -157,8 +157,9 @@ cdef class BlockSums:
                     self.add_threshold_information(n, &y[start])
                     self.add_slope_information(n, &y[start])
                 start += n
-        if information and self.r:
-            self.corner[: self.p, self.p :] = self.corner[self.p :, : self.p].T
+            for i in range(self.size):
+                for j in range(i):
+                    self._corner[j * self.size + i] = self._corner[i * self.size + j]
 
     cdef void fill_predictors(self, Py_ssize_t start, int n, const int* y, const double[:] offset,
                               const double[:] scale_offset) noexcept nogil:
@@ -259,18 +260,15 @@ cdef class BlockSums:
     cdef void add_cross(self, int n, const int* y, const double* slots, Py_ssize_t first, int count) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.q):
-            if k:
-                self.times_rows(n, self.w + k * n, slots, self.values)
-            self.terms.add_by_threshold(n, y, self.values if k else slots, count, self.x + first * n,
+            self.times_rows(n, self.w + k * n, slots, self.values)
+            self.terms.add_by_threshold(n, y, self.values, count, self.x + first * n,
                                         self._cross + k * self.size + first, self.q * self.size)
 
     cdef void add_corner(self, int n, const double* by_row, Py_ssize_t row, int rows, Py_ssize_t column,
                          int columns) noexcept nogil:
-        """A block of the corner gains X' diag(by_row) X."""
-        cdef double one = 1
+        """A block of the corner gains X' diag(by_row) X, on and below the diagonal."""
         cdef Py_ssize_t c
         for c in range(rows):
             vector_product(n, by_row, self.x + (row + c) * n, self.weighted_x + c * n)
-        if columns:
-            dgemm("T", "N", &columns, &rows, &n, &one, self.x + column * n, &n, self.weighted_x, &n, &one,
-                  self._corner + row * self.size + column, &self.size)
+        inner_products(n, self.weighted_x, rows, self.x + column * n, columns, row == column,
+                       self._corner + row * self.size + column, self.size)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from libc.math cimport INFINITY, exp, log
-from scipy.linalg.cython_blas cimport dgemm
 
 from ordinal._links cimport BLOCK, Intervals, intervals
-from ordinal._vector_math cimport vector_add_product, vector_product, vector_select
+from ordinal._vector_math cimport inner_products, vector_add_product, vector_product, vector_select
 
 cdef enum:
     FEW_THRESHOLDS = 24  # up to which a product with mostly zeros beats adding row by row
@@ -166,7 +165,6 @@ cdef class RowTerms:
                                const double* columns, double* out, int out_stride) noexcept nogil:
         """out[j, c] += the sum over rows of (the row's value for threshold j) * columns[c * n + i]."""
         cdef int m = self.n_thresholds, j
-        cdef double one = 1
         cdef Py_ssize_t i, c
         if self.family == CUMULATIVE and m > FEW_THRESHOLDS:
             for c in range(count):
@@ -180,7 +178,7 @@ cdef class RowTerms:
                 for j in range(m):
                     vector_select(n, y, j, values + n, values, self.scratch + j * n)
                 values = self.scratch
-            dgemm("T", "N", &count, &m, &n, &one, <double*>columns, &n, <double*>values, &n, &one, out, &out_stride)
+            inner_products(n, values, m, columns, count, False, out, out_stride)
 
     def evaluate(self, const int[::1] y, const double[:, :] u):
         """log p and its gradient, from rows x width predictors."""

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+# numpy's stubs lose track of dtypes through ordinary arithmetic, so these names are for the reader.
 Array = NDArray[Any]
+Floats = Array
+Ints = Array
+Bools = Array
 Seed = int | np.random.Generator | None

@@ -121,4 +121,27 @@ VECTORISED void vector_select(ptrdiff_t n, const int *y, int level, const double
     }
 }
 
+/* out[r, c] += the inner product of a's column r and b's column c, or only for c <= r (and a few beyond)
+ * if `lower`. For a few columns this beats BLAS, which would first repack them. */
+VECTORISED void vector_inner_products(ptrdiff_t n, const double *a, ptrdiff_t rows, const double *b,
+                                      ptrdiff_t columns, int lower, double *out, ptrdiff_t stride) {
+    for (ptrdiff_t r = 0; r < rows; r += 4) {
+        ptrdiff_t stop = lower && r + 4 < columns ? r + 4 : columns;
+        const double *a0 = a + r * n, *a1 = r + 1 < rows ? a0 + n : a0;
+        const double *a2 = r + 2 < rows ? a1 + n : a0, *a3 = r + 3 < rows ? a2 + n : a0;
+        for (ptrdiff_t c = 0; c < stop; c += 2) {
+            const double *b0 = b + c * n, *b1 = c + 1 < stop ? b0 + n : b0;
+            double s00 = 0, s01 = 0, s10 = 0, s11 = 0, s20 = 0, s21 = 0, s30 = 0, s31 = 0;
+#pragma omp simd reduction(+ : s00, s01, s10, s11, s20, s21, s30, s31)
+            for (ptrdiff_t i = 0; i < n; i++) {
+                s00 += a0[i] * b0[i], s01 += a0[i] * b1[i], s10 += a1[i] * b0[i], s11 += a1[i] * b1[i];
+                s20 += a2[i] * b0[i], s21 += a2[i] * b1[i], s30 += a3[i] * b0[i], s31 += a3[i] * b1[i];
+            }
+            const double sums[4][2] = {{s00, s01}, {s10, s11}, {s20, s21}, {s30, s31}};
+            for (ptrdiff_t j = 0; j < 4 && r + j < rows; j++)
+                for (ptrdiff_t k = 0; k < 2 && c + k < stop; k++) out[(r + j) * stride + c + k] += sums[j][k];
+        }
+    }
+}
+
 #endif

@@ -110,7 +110,7 @@ def missing_rows(column: Column) -> Bools | None:
         return column.codes < 0 if len(column) and column.codes.min() < 0 else None
     if all_finite(column):
         return None
-    missing = np.isnan(column) if column.ndim == 1 else np.isnan(column).any(axis=1)
+    missing = np.any(np.isnan(column).reshape(len(column), -1), axis=1)
     return missing if missing.any() else None
 
 

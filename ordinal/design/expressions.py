@@ -179,8 +179,10 @@ class Expression:
                     alone.recoded(among.levels).codes, among.codes
                 )
             else:
-                same = np.shape(alone) == among.shape and np.allclose(
-                    alone, among, rtol=1e-9, atol=0, equal_nan=True
+                same = (
+                    not isinstance(alone, Factor)
+                    and alone.shape == among.shape
+                    and np.allclose(alone, among, rtol=1e-9, atol=0, equal_nan=True)
                 )
             if not same:
                 return False

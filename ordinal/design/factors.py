@@ -45,7 +45,7 @@ def positions(labels: Sequence[str], known: Sequence[str]) -> Ints:
             return {"true": 1, "false": 0}.get(label.lower(), label)
 
         by_value = {value(label): k for label, k in place.items()}
-        for k in np.flatnonzero(found < 0):
+        for k in np.flatnonzero(found < 0).tolist():
             found[k] = by_value.get(value(labels[k]), -1)
     return found
 

@@ -95,9 +95,8 @@ def parse(text: str, dot: Sequence[str] = ()) -> Formula:
                     terms.pop(term, None)
     ordered = [tuple(sorted(term, key=order.__getitem__)) for term in sorted(terms, key=len)]
     special = [term for term in ordered if any(name.startswith(("offset(", "(")) for name in term)]
-    for term in special:
-        if len(term) > 1:
-            raise ValueError(f"An offset or a random term cannot be part of the interaction {label(term)!r}.")
+    if crossed := [label(term) for term in special if len(term) > 1]:
+        raise ValueError(f"An offset or a random term cannot be part of the interaction {crossed[0]!r}.")
     if (response,) in ordered:
         raise ValueError(f"The response {response!r} is also on the right of the formula. Remove it there.")
     return Formula(

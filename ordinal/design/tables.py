@@ -30,8 +30,9 @@ class Table:
         self.argument = argument
         # Under copy-on-write a shallow copy is a snapshot. Without it, columns are copied as they are read.
         self.data = _to_pandas(data, argument).copy(deep=False)
-        names = [str(name) for name in self.data.columns.tolist()]
-        self._keys = dict(zip(names, self.data.columns.tolist(), strict=True))
+        keys = np.asarray(self.data.columns).tolist()
+        names = list(map(str, keys))
+        self._keys = dict(zip(names, keys, strict=True))
         if len(self._keys) < len(names):
             twice = pd.Index(names)[pd.Index(names).duplicated()].unique()
             raise ValueError(
@@ -112,8 +113,8 @@ class Table:
             if isinstance(given, str):
                 names.append(given)
             elif isinstance(given, list | tuple) and all(isinstance(name, str) for name in given):
-                if len(given) != len(self) or all(name in self for name in given):
-                    names.extend(given)
+                one_for_each_row = len(given) == len(self) and not all(name in self for name in given)
+                names += [] if one_for_each_row else given
         return names
 
     def with_data(self, data: pd.DataFrame) -> "Table":

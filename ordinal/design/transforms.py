@@ -160,10 +160,8 @@ def _summary(statistic: Any) -> Any:
 FUNCTIONS: dict[str, Any] = {
     **dict.fromkeys(["I", "offset", "each"], _identity),
     **dict.fromkeys(["factor", "as_factor", "ordered", "as_ordered"], factor),
-    **{
-        name: getattr(np, name)
-        for name in ["log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign", "floor", "sin", "cos", "tan", "tanh"]
-    },
+    **{name: getattr(np, name) for name in ["log2", "log10", "log1p", "exp", "expm1", "sqrt"]},
+    **{name: getattr(np, name) for name in ["abs", "sign", "floor", "sin", "cos", "tan", "tanh"]},
     **{name: _summary(getattr(np, name)) for name in ["mean", "median", "min", "max", "sum"]},
     "C": contrasted,
     "relevel": relevel,
@@ -194,8 +192,16 @@ FUNCTIONS: dict[str, Any] = {
 }
 
 CONSTANTS: dict[str, Any] = {
-    "TRUE": True, "FALSE": False, "T": True, "F": False, "NULL": None,
-    "NA": np.nan, "Inf": np.inf, "pi": np.pi, "np": np, "pd": pd,
+    "TRUE": True,
+    "FALSE": False,
+    "T": True,
+    "F": False,
+    "NULL": None,
+    "NA": np.nan,
+    "Inf": np.inf,
+    "pi": np.pi,
+    "np": np,
+    "pd": pd,
 }
 
 CONTRASTS = ("contr", "Treatment", "Poly", "Sum", "Helmert", "Diff")

@@ -16,8 +16,15 @@ _PIECE = re.compile(
 
 # Spelt as Python's words, & and | bind more loosely than comparisons, as they do in R.
 _OPERATORS = {
-    "^": "**", "%%": "%", "%/%": "//", "%in%": " in ",
-    "&": " and ", "&&": " and ", "|": " or ", "||": " or ", "!": " not ",
+    "^": "**",
+    "%%": "%",
+    "%/%": "//",
+    "%in%": " in ",
+    "&": " and ",
+    "&&": " and ",
+    "|": " or ",
+    "||": " or ",
+    "!": " not ",
 }
 _KEYWORDS = {"and", "or", "not", "if", "else", "for", "in", "is", "lambda"}
 _LOOKS_AT_MISSING = {"is_na", "isna", "isnull", "notna", "notnull", "isnan", "fillna", "nan_to_num"}

@@ -81,7 +81,7 @@ class Aliases:
         values = np.column_stack(
             [np.ones(n), *(columns[j] - c for j, c in zip(self.columns, self.centre, strict=True))]
         )
-        return (np.abs(values @ self.combinations) > self.tolerances).any(axis=1)
+        return np.any(np.abs(values @ self.combinations) > self.tolerances, axis=1)
 
 
 @dataclass(frozen=True)

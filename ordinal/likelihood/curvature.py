@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from ordinal._types import Floats
+from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.storable import storable
 
 
@@ -52,6 +53,7 @@ class Dense:
         return None if factor is None else lapack.dpotrs(factor, rhs, lower=True)[0]
 
     @cached_property
+    @single_threaded_blas()
     def inverse(self) -> Floats:
         """NaN unless positive definite."""
         if not len(self) or self._factor is None:

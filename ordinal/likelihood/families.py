@@ -67,7 +67,7 @@ class Family:
 
     def crossed(self, u: Floats) -> np.ndarray:
         """The rows whose thresholds are out of order, and so define no distribution."""
-        return (u[:, 1:] < u[:, :-1]).any(axis=1) if self.cumulative else np.zeros(len(u), dtype=bool)
+        return np.any(u[:, 1:] < u[:, :-1], axis=1) & self.cumulative
 
     def log_probabilities(self, u: Floats) -> Floats:
         """Rows x levels, from rows x thresholds. NaN where the thresholds cross."""

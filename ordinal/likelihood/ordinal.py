@@ -14,6 +14,7 @@ from ordinal.likelihood.rows import Rows, RowSource
 from ordinal.likelihood.thresholds import Thresholds
 
 SHAPE_STEP = 2e-3
+NEGLIGIBLE_STEP = 2e-8  # over which the information is not worked out again
 
 
 @dataclass
@@ -95,10 +96,11 @@ def shape_differences(
         return first, (16 * (right + left) - (far_right + far_left) - 30 * centre) / (12 * step**2)
 
 
-@dataclass(frozen=True)
+@dataclass
 class OrdinalLikelihood:
     layout: Layout
     source: RowSource
+    _last: tuple[Floats, Dense | Bordered] | None = None
 
     def _sums(self, x: Floats, information: bool) -> Sums:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -109,11 +111,16 @@ class OrdinalLikelihood:
         return np.r_[sums.loglik, sums.gradient(self.layout.thresholds)]
 
     def __call__(self, x: Floats) -> Evaluation:
-        sums, thresholds = self._sums(x, information=True), self.layout.thresholds
+        thresholds, shaped = self.layout.thresholds, self.layout.family.link.has_shape
+        if self._last and np.abs(x - self._last[0]).max(initial=0) < NEGLIGIBLE_STEP:
+            sums = self._sums(x, information=False)
+            return Evaluation(sums.loglik, sums.gradient(thresholds), self._last[1])
+        sums = self._sums(x, information=True)
         if not np.isfinite(sums.loglik):
             return Evaluation(-np.inf, x, None)
         gradient, information = sums.gradient(thresholds), sums.information(thresholds)
-        if not self.layout.family.link.has_shape:
+        if not shaped:
+            self._last = x, information
             return Evaluation(sums.loglik, gradient, information)
         first, second = shape_differences(self._value_and_gradient, x, np.r_[sums.loglik, gradient])
         return Evaluation(

@@ -55,7 +55,7 @@ class Rows:
 
     def reduce(self, task: Callable[["Rows"], T], combine: Callable[[T, T], T] = operator.add) -> T:
         # The chunks depend on the shape alone, never on the number of threads.
-        size = int(np.clip(2**31 // (self.width + 1) ** 2, 512, 2**14))
+        size = min(max(2**31 // (self.width + 1) ** 2, 512), 2**15)
         if len(self) <= size:
             return task(self)
         chunks = slices(len(self), size)

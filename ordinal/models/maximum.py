@@ -74,6 +74,9 @@ class Maximiser:
     def _newton(self, start: Floats) -> Solution:
         return newton(OrdinalLikelihood(self.layout, self.source), start, self.control, self.unit)
 
+    def _mean(self, vector: str) -> float:
+        return self.source.reduce(lambda rows: getattr(rows, vector).sum()) / len(self.source)
+
     def _null_start(self) -> Floats:
         family, thresholds = self.layout.family, self.layout.thresholds
         x = np.zeros(len(self.layout))
@@ -82,13 +85,9 @@ class Maximiser:
             self.counts[::-1] if family.reverse else self.counts
         )
         if self.design.scale.offsets:
-            theta = theta * np.exp(
-                self.source.reduce(lambda rows: np.sum(rows.scale_offset)) / len(self.source)
-            )
+            theta = theta * np.exp(self._mean("scale_offset"))
         if self.design.location.offsets and thresholds.shift is not None:
-            theta = theta - family.slope_sign * self.source.reduce(lambda rows: np.sum(rows.offset)) / len(
-                self.source
-            )
+            theta = theta - family.slope_sign * self._mean("offset")
         x[: thresholds.size] = (
             thresholds.increasing(theta) if family.cumulative else thresholds.nearest(theta)
         )

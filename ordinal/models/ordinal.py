@@ -143,9 +143,8 @@ class OrdinalModel(LevelsModel):
 
     @single_threaded_blas()
     def fit(self, start: Any = None) -> OrdinalResult:
-        if isinstance(self.threshold, str) and self.threshold == "flexible":
-            if (model := self.without_unobserved_levels()) is not self:
-                return model.fit()
+        if self.thresholds.matrix is None and (model := self.without_unobserved_levels()) is not self:
+            return model.fit()
         maximiser = self.maximiser()
         solution = maximiser.solve_near(start) if isinstance(start, Result) else maximiser.solve(start)
         estimates, layout = maximiser.estimates(solution), maximiser.layout

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ordinal._types import Bools, Floats
 from ordinal.likelihood.curvature import Bordered, Dense
+from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.storable import storable
 
 
@@ -44,6 +45,7 @@ class Estimates:
         return [name for name, estimable in zip(self.names, self.estimable, strict=True) if not estimable]
 
     @cached_property
+    @single_threaded_blas()
     def solver_covariance(self) -> Floats:
         if self.information is None:
             raise ValueError("This fit has point estimates only, and no covariance.")
@@ -51,11 +53,13 @@ class Estimates:
         return inverse if self.meat is None else inverse @ self.meat @ inverse
 
     @cached_property
+    @single_threaded_blas()
     def covariance(self) -> Floats:
         product = self.jacobian @ (self.jacobian @ self.solver_covariance).T
         return (product + product.T) / 2
 
     @cached_property
+    @single_threaded_blas()
     def errors(self) -> Floats:
         if self.information is None:
             return np.full(len(self.values), np.nan)
@@ -71,6 +75,7 @@ class Estimates:
         return np.maximum((gradients * (gradients @ self.solver_covariance)).sum(axis=1), 0)
 
     @cached_property
+    @single_threaded_blas()
     def condition(self) -> float:
         """The ratio of the Hessian's extreme eigenvalues, on the user's scale.
 

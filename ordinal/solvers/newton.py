@@ -79,7 +79,7 @@ def newton(objective: Objective, start: Floats, control: Control = Control(), un
     last_size = np.inf
     while True:
         step, shifted = ascent(at.information, at.gradient)
-        size, gain = np.abs(step).max(initial=0), at.gradient @ step
+        size, gain = np.abs(step).max(initial=0), float(at.gradient @ step)
         shrinking = size < last_size / 2
         small = size <= control.step_tol and np.abs(at.gradient).max(initial=0) <= control.tol * unit
         # Rounding can hold the gradient above tol; then a tiny step stops shrinking.

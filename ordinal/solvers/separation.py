@@ -23,7 +23,7 @@ class Separation:
 
 def find_separation(margins: sparse.csr_array, slopes: Bools) -> Separation | None:
     """Directions that move as few of the `slopes` as they can, so that innocent terms are not blamed."""
-    directions = []
+    directions: list[Floats] = []
     while margins.shape[0] and len(directions) < ROUNDS:
         direction = _sparsest_direction(margins, np.where(slopes, 1.0, 1e-3))
         if direction is None:
