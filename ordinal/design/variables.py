@@ -91,8 +91,11 @@ class Variable:
         return [f"[T.{level}]" for level in self.levels[1:]]
 
     def encode(self, values: Array, full: bool) -> list[Floats]:
+        """A factor's values are codes, or for an average case, rows x levels of shares."""
         if self.levels is None:
             return [values] if values.ndim == 1 else list(values.T)
+        if values.ndim == 2:
+            return [values @ column for column in self.encode(np.arange(len(self.levels)), full)]
         if self.contrast is not None and not full:
             return [column[values] for column in self.contrast.T]
         first = len(self.levels) - len(self.column_suffixes(full))
