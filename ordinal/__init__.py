@@ -1,6 +1,24 @@
 """Regression for ordered outcomes: ratings, grades, finishing orders and match results."""
 
-from ordinal import datasets
+from ordinal import datasets, plots
+from ordinal.analysis.accuracy import evaluate
+from ordinal.analysis.anova import anova
+from ordinal.analysis.bootstrap import bootstrap
+from ordinal.analysis.brant import brant_test
+from ordinal.analysis.collinearity import farrar_glauber_test, vif
+from ordinal.analysis.effects import marginal_effects
+from ordinal.analysis.goodness import (
+    deviance_test,
+    fagerland_hosmer_test,
+    goodness_of_fit,
+    lipsitz_test,
+    pearson_test,
+    pulkstenis_robinson_test,
+)
+from ordinal.analysis.means import marginal_means
+from ordinal.analysis.residuals import surrogate_residuals
+from ordinal.analysis.stepwise import step
+from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
 from ordinal.messages import ConvergenceWarning, SeparationWarning
 from ordinal.models.clm import clm
 
@@ -9,6 +27,27 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "SeparationWarning",
+    "add1",
+    "anova",
+    "bootstrap",
+    "brant_test",
     "clm",
     "datasets",
+    "deviance_test",
+    "drop1",
+    "evaluate",
+    "fagerland_hosmer_test",
+    "farrar_glauber_test",
+    "goodness_of_fit",
+    "lipsitz_test",
+    "marginal_effects",
+    "marginal_means",
+    "nominal_test",
+    "pearson_test",
+    "plots",
+    "pulkstenis_robinson_test",
+    "scale_test",
+    "step",
+    "surrogate_residuals",
+    "vif",
 ]

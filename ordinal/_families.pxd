@@ -8,6 +8,7 @@ cdef enum:
 cdef class RowTerms:
     cdef Link link
     cdef int family
+    cdef public bint convex
     cdef readonly Py_ssize_t n_thresholds, width, reach, capacity
     cdef double[::1] storage
     cdef double* u
@@ -17,6 +18,7 @@ cdef class RowTerms:
     cdef double* scratch
 
     cdef void compute(self, Py_ssize_t n, const int* y) noexcept nogil
+    cdef void _drop_negative_curvature(self, Py_ssize_t n) noexcept nogil
     cdef void _cumulative(self, Py_ssize_t n) noexcept nogil
     cdef void _sequential(self, Py_ssize_t n, const int* y) noexcept nogil
     cdef void _adjacent(self, Py_ssize_t n, const int* y) noexcept nogil

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, exp, hypot, log
 
-from ordinal._links cimport BLOCK, Intervals, intervals
+from ordinal._links cimport BLOCK, CAUCHIT, Intervals, intervals
 from ordinal._vector_math cimport inner_products, vector_add_product, vector_product, vector_select
 
 cdef enum:
@@ -17,7 +17,8 @@ cdef class RowTerms:
     A row depends on `width` predictors, its slots: the two around its level if
     cumulative, else all. Fill u[s * n + i], call compute, and read log_p[i],
     score[s * n + i] and information[(d * width + s) * n + i], which is minus the
-    second derivative in slots s and s + d, for d < reach.
+    second derivative in slots s and s + d, for d < reach. With `convex` set, each
+    row's information is raised to be positive semidefinite.
     """
 
     def __init__(self, int family, int link, double shape, Py_ssize_t n_thresholds):
@@ -52,6 +53,23 @@ cdef class RowTerms:
             self._adjacent(n, y)
         else:
             self._sequential(n, y)
+        if self.convex and self.link.kind == CAUCHIT and self.family != ACAT:
+            self._drop_negative_curvature(n)
+
+    cdef void _drop_negative_curvature(self, Py_ssize_t n) noexcept nogil:
+        cdef double* w = self.information
+        cdef double middle, radius, share
+        cdef Py_ssize_t i
+        if self.family != CUMULATIVE:
+            for i in range(self.width * n):
+                w[i] = max(w[i], 0)
+            return
+        for i in range(n):
+            middle, radius = (w[i] + w[n + i]) / 2, hypot((w[i] - w[n + i]) / 2, w[2 * n + i])
+            if middle < radius:
+                share = max(middle + radius, 0) / (2 * radius) if radius else 0
+                w[i], w[n + i] = share * (w[i] - middle + radius), share * (w[n + i] - middle + radius)
+                w[2 * n + i] *= share
 
     cdef void _cumulative(self, Py_ssize_t n) noexcept nogil:
         cdef Intervals cell
@@ -137,7 +155,8 @@ cdef class RowTerms:
                 for d in range(m):
                     later = (s + d) * n + i
                     self.information[(d * m + s) * n + i] = gain * rate[later] * beyond[later] if s + d < m else 0
-                self.information[s * n + i] -= surprise * bend[s * n + i]
+                if not (self.convex and surprise * bend[s * n + i] > 0):
+                    self.information[s * n + i] -= surprise * bend[s * n + i]
                 below += height[s * n + i]
 
     cdef void information_times(self, Py_ssize_t n, const double* v, double* out) noexcept nogil:

@@ -65,3 +65,11 @@ def check_count(argument: str, value: Any, least: int = 1) -> None:
 def check_fraction(argument: str, value: Any) -> None:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise ValueError(f"{argument} must lie strictly between 0 and 1, not {value!r}.")
+
+
+def chosen_names(given: Any, known: Collection[str], noun: str = "parameter") -> list[str]:
+    """One name or several, checked; None means all."""
+    names = list(known) if given is None else [given] if isinstance(given, str) else list(given)
+    for name in set(names).difference(known):
+        raise ValueError(f"There is no {noun} {name!r}. {suggestion(name, known)}")
+    return names

@@ -58,6 +58,13 @@ class Pointwise:
         )
         return log_p, np.column_stack([self.chain(by_u), np.nan_to_num(by_shape)])
 
+    def probability_gradients(self) -> tuple[Floats, Floats]:
+        """Rows x levels, and rows x levels x parameters."""
+        probabilities = self.family.probabilities(self.u)
+        levels = range(probabilities.shape[1])
+        scores = np.stack([self.scores(np.full(len(self.rows), level))[1] for level in levels], axis=1)
+        return probabilities, probabilities[:, :, None] * np.nan_to_num(scores)
+
 
 def margins(layout: Layout, rows: Rows) -> sparse.csr_array:
     """Linear forms in the threshold and location parameters, none of which can fall without harming some row."""

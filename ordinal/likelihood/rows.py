@@ -3,7 +3,7 @@
 import functools
 import operator
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -73,9 +73,6 @@ class Rows:
         """Chunks small enough for numpy work that holds so many numbers for each row."""
         for rows in slices(len(self), max(2**20 // max(numbers_per_row, 1), 16)):
             yield rows, self.take(rows)
-
-    def with_level(self, level: int) -> "Rows":
-        return replace(self, y=np.full(len(self), level, dtype=np.int32))
 
     def level_counts(self, n_levels: int) -> Floats:
         return np.bincount(self.y, self.weights, n_levels).astype(float)

@@ -24,7 +24,7 @@ from ordinal.solvers.newton import Control, InfeasibleStart, Solution, newton
 ROUGH = Control(tol=np.inf, step_tol=1e-2, max_iter=12)
 
 # The fixed links within each flexible one, at the solver's shape parameter near which they lie.
-_SPECIAL_CASES = {
+SPECIAL_CASES = {
     "aranda-ordaz": {"logit": 1.0, "cloglog": 0.1},
     "log-gamma": {"probit": 0.0, "cloglog": 1.0, "loglog": -1.0},
 }
@@ -96,7 +96,7 @@ class Maximiser:
     def _from_scratch(self) -> Solution:
         link = self.layout.family.link
         if link.has_shape:
-            return self._from_special_cases(_SPECIAL_CASES[link.name])
+            return self._from_special_cases(SPECIAL_CASES[link.name])
         start = self._null_start()
         if link.name == "cauchit":
             # Its likelihood is not concave, and its null thresholds lie far out. Logit's fit is a safe start.
@@ -142,7 +142,9 @@ class Maximiser:
             )
         if not np.isfinite(estimates.values).all():
             report.troubles.append("The estimates overflow on the scale of the data. Centre the scale terms.")
-        report.troubles += crossing_trouble(layout, solution.x, source)
+        if crossing := crossing_trouble(layout, solution.x, source):
+            report.troubles += crossing
+            report.crossed = True
         return report
 
     def null_loglik(self) -> float:

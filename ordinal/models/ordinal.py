@@ -7,26 +7,29 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Array, Floats
 from ordinal.design.frame import Frame, Reading
 from ordinal.design.matrix import Design
 from ordinal.design.ordinal import OrdinalDesign
 from ordinal.design.response import observed_response
 from ordinal.design.syntax import Formula, Term
+from ordinal.design.variables import Variable
 from ordinal.likelihood.conditioning import Factored
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout, factor_design
+from ordinal.likelihood.ordinal import OrdinalLikelihood
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.likelihood.rows import Rows
 from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.likelihood.thresholds import Thresholds
 from ordinal.models.covariance import Covariance
-from ordinal.models.maximum import Maximiser
+from ordinal.models.maximum import SPECIAL_CASES, Maximiser
 from ordinal.results.base import Result
 from ordinal.results.model import Forecast, Model
 from ordinal.results.ordinal import OrdinalResult
 from ordinal.results.predictions import draw_levels
 from ordinal.solvers.newton import Control
+from ordinal.solvers.profile import Curve, linear_curves
 
 M = TypeVar("M", bound="LevelsModel")
 
@@ -140,6 +143,44 @@ class OrdinalModel(LevelsModel):
 
     def probabilities(self, result: Any) -> Floats:
         return result._probabilities(self.rows)
+
+    def curves(self, result: Any) -> dict[str, Curve]:
+        maximiser = self.maximiser(linear=True)
+        layout = maximiser.layout
+        x = layout.from_user(result._estimates.values)
+        curves = linear_curves(
+            result._estimates.estimable_names,
+            layout.to_user(x)[1],
+            OrdinalLikelihood(layout, self.rows),
+            x,
+            maximiser.unit,
+        )
+        if layout.family.link.name == "aranda-ordaz":
+            curves["lambda"] = curves["lambda"].of_last(abs(x[-1]), power=2)
+        return curves
+
+    def outcomes(self) -> tuple[Any, ...]:
+        return *super().outcomes(), self.levels
+
+    def columns(self) -> list[Floats]:
+        return self.rows.nominal + self.rows.location
+
+    def contains(self, smaller: Any) -> bool:
+        mine, theirs = self.family, smaller.family
+        same_link = theirs.link.name in (mine.link.name, *SPECIAL_CASES.get(mine.link.name, ()))
+        # Every family is the same model when there are two levels.
+        same_family = len(self.levels) == 2 or mine.name == theirs.name
+        return same_link and same_family and super().contains(smaller)
+
+    def with_variable(self, name: str, values: Array, levels: list[Any] | None = None) -> Any:
+        """With a further location term, whose values are given."""
+        variables = {**self.frame.variables, name: Variable(name, levels=levels)}
+        frame = replace(self.frame, variables=variables, values={**self.frame.values, name: values})
+        return self.with_frame(frame).with_terms([*self.design.terms, (name,)])
+
+    def unpenalised(self, result: Any) -> Any:
+        """A maximum likelihood model that stands for the result in a likelihood ratio test."""
+        return self
 
     @single_threaded_blas()
     def fit(self, start: Any = None) -> OrdinalResult:

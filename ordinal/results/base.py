@@ -1,6 +1,7 @@
 """What all results have in common."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,10 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ordinal.messages import check_choice, check_fraction
+from ordinal._types import Floats
+from ordinal.messages import check_choice, check_count, check_fraction, chosen_names, listing, warn
 from ordinal.results.estimates import Estimates
+from ordinal.results.hypotheses import ChiSquareTest, linear_hypotheses
+from ordinal.results.predictions import probability_limits
+from ordinal.results.profiles import profile_intervals, profile_table
 from ordinal.results.report import Report
 from ordinal.results.summary import Summarised
+from ordinal.solvers.profile import Curve
 from ordinal.storable import NOT_SAVED
 
 
@@ -36,6 +42,17 @@ def wald_table(estimates: pd.Series, errors: Any, null: Any = 0.0) -> pd.DataFra
         "Pr(>|z|)": 2 * special.ndtr(-z.abs()),
     }
     return pd.DataFrame(columns)
+
+
+def inference_table(
+    values: Floats, errors: Floats, index: pd.Index, alpha: float, probability: bool = False
+) -> pd.DataFrame:
+    """Of derived quantities, such as effects and contrasts."""
+    table, z = wald_table(pd.Series(values, index), errors), normal_quantile(alpha)
+    lower, upper = (
+        probability_limits(values, errors, z) if probability else (values - z * errors, values + z * errors)
+    )
+    return table.set_axis(["estimate", "se", "z", "pvalue"], axis=1).assign(lower=lower, upper=upper)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -79,6 +96,11 @@ class Fitted(Summarised):
 
         save(self, path)
 
+    @property
+    def _resampled(self) -> pd.Series:
+        """What a bootstrap records."""
+        raise TypeError("This is a path of fits. Choose one with select(), or pass statistic=.")
+
     def _before_saving(self) -> None:
         """Work out what is otherwise computed from the training rows on demand."""
 
@@ -93,6 +115,7 @@ class Result(Fitted):
     _llnull: float | None = None
     # Under survey weights llf is a pseudo-likelihood, which tests and criteria cannot use.
     _pseudo: bool = False
+    trace: pd.DataFrame | None = None  # set by step
 
     @property
     def n_params(self) -> int:
@@ -127,6 +150,15 @@ class Result(Fitted):
     @property
     def bse(self) -> pd.Series:
         return self._labelled(self._estimates.errors)
+
+    @property
+    def _resampled(self) -> pd.Series:
+        return self.params
+
+    @property
+    def _n_variances(self) -> int:
+        """Parameters whose null value lies on the boundary."""
+        return 0
 
     @property
     def _null_values(self) -> Any:
@@ -196,11 +228,79 @@ class Result(Fitted):
             np.expm1(2 * (self.llnull - self.llf) / self.nobs) / np.expm1(2 * self.llnull / self.nobs)
         )
 
-    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
-        """Confidence intervals at level 1 - alpha, by ``"wald"`` or ``"profile"`` likelihood."""
+    def conf_int(
+        self, alpha: float = 0.05, method: str = "wald", *, params: Any = None, progress: bool = True
+    ) -> pd.DataFrame:
+        """Confidence intervals at level 1 - alpha, by ``"wald"`` or ``"profile"`` likelihood.
+
+        `params` names the parameters wanted; by default all. A profile that never falls far enough
+        gives an infinite end.
+
+        Examples
+        --------
+        >>> fit = clm("rating ~ temp + contact", load_wine())
+        >>> fit.conf_int(method="profile").round(3).tail(2)
+                        lower  upper
+        temp[T.warm]    1.510  3.595
+        contact[T.yes]  0.616  2.492
+        """
         check_choice("method", method, ("wald", "profile"))
-        reach = normal_quantile(alpha) * self.bse
-        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+        z, names = normal_quantile(alpha), chosen_names(params, self._estimates.names)
+        if method == "profile":
+            return profile_intervals(self._curves(names), names, z, progress)
+        reach = z * self.bse
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach}).loc[names]
+
+    def profile(
+        self, params: Any = None, *, alpha: float = 0.001, points: int = 8, progress: bool = True
+    ) -> pd.DataFrame:
+        """The profile likelihood of each parameter, at `points` values a side out to level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            `parameter`, `value`, `llf`, and `z`, the signed root of the likelihood ratio statistic.
+        """
+        check_count("points", points)
+        curves = self._curves(chosen_names(params, self._estimates.names))
+        return profile_table(curves, normal_quantile(alpha), points, progress)
+
+    def _curves(self, names: list[str]) -> dict[str, Curve]:
+        self._check_likelihood("A profile")
+        curves = self._training("A profile").curves(self)
+        return {name: curves[name] for name in names if name in curves}
+
+    def _check_likelihood(self, purpose: str) -> None:
+        """Stop, or warn, where likelihood ratios do not have their usual distribution."""
+        if self._pseudo:
+            raise ValueError(
+                f"{purpose} needs a likelihood, which sampling weights do not give. Use Wald's method."
+            )
+        if self._estimates.information is None:
+            raise ValueError(f"{purpose} needs a maximum likelihood fit, not a penalised one.")
+        if self.cov_type != "nonrobust":
+            warn(f"{purpose} rests on the likelihood, so it ignores cov_type={self.cov_type!r}.")
+
+    def wald_test(self, hypothesis: str | Sequence[str]) -> ChiSquareTest:
+        """Test linear hypotheses jointly, such as ``"x1 = x2"`` or ``"x1 + 2*x2 = 1, x3 = 0"``.
+
+        A factor's or other term's name alone tests all its coefficients against zero.
+
+        Examples
+        --------
+        >>> fit = clm("rating ~ temp + contact", load_wine())
+        >>> round(fit.wald_test("temp[T.warm] = contact[T.yes]").pvalue, 3)
+        0.128
+        """
+        labels, forms, values = linear_hypotheses(hypothesis, self._estimates.names)
+        if used := [name for name in self.aliased if forms[:, self._estimates.names.index(name)].any()]:
+            raise ValueError(f"{listing(used)} cannot be tested, being aliased with other columns.")
+        forms = forms[:, self._estimates.estimable]
+        gradients = forms @ self._estimates.jacobian
+        estimates = pd.Series(forms @ self._estimates.values, labels)
+        table = wald_table(estimates, self._estimates.delta_errors(gradients), values)
+        statistic, df = self._estimates.wald(estimates.to_numpy() - values, gradients)
+        return ChiSquareTest("Wald test", statistic, df, {"table": table})
 
     def _header(self, **leading: str) -> dict[str, str]:
         report = self._report

@@ -48,7 +48,9 @@ class Estimates:
     @single_threaded_blas()
     def solver_covariance(self) -> Floats:
         if self.information is None:
-            raise ValueError("This fit has point estimates only, and no covariance.")
+            raise ValueError(
+                "This fit is penalised: it has point estimates only. Use bootstrap for intervals."
+            )
         inverse = self.information.inverse
         return inverse if self.meat is None else inverse @ self.meat @ inverse
 
@@ -73,6 +75,32 @@ class Estimates:
     def delta_variances(self, gradients: Any) -> Floats:
         """Of quantities whose gradients in x are the rows given."""
         return np.maximum((gradients * (gradients @ self.solver_covariance)).sum(axis=1), 0)
+
+    def delta_errors(self, gradients: Floats) -> Floats:
+        """NaN for a fit that has point estimates only."""
+        return (
+            np.full(len(gradients), np.nan)
+            if self.information is None
+            else np.sqrt(self.delta_variances(gradients))
+        )
+
+    def wald(self, departures: Floats, gradients: Floats) -> tuple[float, int]:
+        """The joint statistic and its degrees of freedom, which redundant hypotheses do not add to."""
+        if not len(departures):
+            return np.nan, 0
+        size = np.maximum(np.linalg.norm(gradients, axis=1), 1e-300)
+        left, spread, span = np.linalg.svd(gradients / size[:, None], full_matrices=False)
+        rank = int((spread > 1e-12 * spread[0]).sum())
+        departures = departures / size
+        rotated = left[:, :rank].T @ departures
+        if np.abs(left[:, :rank] @ rotated - departures).max() > 1e-6 * (1 + np.abs(departures).max()):
+            raise ValueError("The hypotheses contradict each other.")
+        rotated /= spread[:rank]
+        covariance = span[:rank] @ self.solver_covariance @ span[:rank].T
+        # A sandwich from few clusters is singular, and cannot test so many hypotheses at once.
+        if not np.isfinite(covariance).all() or np.linalg.cond(covariance) > 1e14:
+            return np.nan, rank
+        return float(rotated @ np.linalg.solve(covariance, rotated)), rank
 
     @cached_property
     @single_threaded_blas()

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.design.syntax import Term, sides, spell, updated
 from ordinal.design.tables import Table
+from ordinal.likelihood.conditioning import Factored
+from ordinal.solvers.profile import Curve
 
 M = TypeVar("M", bound="Model")
 
@@ -58,6 +60,8 @@ class Model(ABC):
     cluster whose rows stay together in resampling.
     """
 
+    resampling: ClassVar[tuple[str, ...]] = ("cases", "parametric")  # the bootstraps that suit it, best first
+
     call: Call
     frame: Frame
     design: Design
@@ -88,6 +92,11 @@ class Model(ABC):
         return self.units is None and bool((self.weights == np.round(self.weights)).all())
 
     @property
+    def case_rows(self) -> Ints:
+        """Each row, as often as it has cases."""
+        return np.repeat(np.arange(len(self.frame)), self.weights.astype(int) if self.counts_cases else 1)
+
+    @property
     def strata(self) -> Ints | None:
         """What folds should balance."""
         return self.response if self.units is None else None
@@ -96,6 +105,10 @@ class Model(ABC):
     def other_terms(self) -> list[str]:
         """The parts of the formula that term selection leaves alone."""
         return self.design.offsets
+
+    def most_parameters(self, term: Term) -> float:
+        """How many free parameters the model can lose with this term."""
+        return self.design.widths[self.design.terms.index(term)]
 
     def with_frame(self: M, frame: Frame) -> M:
         return replace(self, frame=frame)
@@ -108,9 +121,29 @@ class Model(ABC):
 
     def reweighted(self: M, factors: Floats) -> M:
         """With each row's weight multiplied. Rows with a factor of zero leave."""
-        frame = self.frame.assign(weights=self.weights * factors)
+        weights = self.weights * factors
+        whole = np.round(weights)  # 49 * (48 / 49) must stay a count
+        frame = self.frame.assign(weights=np.where(np.abs(weights - whole) < 1e-14 * whole, whole, weights))
         return self.with_frame(frame if factors.all() else frame.take(np.flatnonzero(factors)))
 
     def simulated(self: M, result: Any, rng: np.random.Generator) -> M:
         """With a response drawn from the result."""
         raise TypeError(f"{self.call.function.__name__} has no parametric bootstrap.")
+
+    def curves(self, result: Any) -> dict[str, Curve]:
+        """The profile likelihood of each estimable parameter."""
+        raise TypeError(f"{self.call.function.__name__} has no profile likelihood.")
+
+    def outcomes(self) -> tuple[Any, ...]:
+        """Arrays that are equal if two models explain the same observations."""
+        return self.response, self.weights
+
+    def columns(self) -> list[Floats]:
+        """What the predictor is a combination of."""
+        return self.design.columns(self.frame)
+
+    def contains(self, smaller: Any) -> bool:
+        """False if `smaller`, a model of the same rows, is evidently no special case of this one."""
+        own, others = self.columns(), smaller.columns()
+        factored = Factored.of(own + others, len(self.frame))
+        return not factored.independent(np.arange(len(own) + len(others)), True, 1e-5)[len(own) :].any()

@@ -1,22 +1,31 @@
 """The result of clm, and the predictions that all ordinal models share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Array, Floats
+from ordinal._types import Array, Floats, Seed
 from ordinal.design.frame import Frame
+from ordinal.design.matrix import stack
 from ordinal.design.ordinal import OrdinalDesign
+from ordinal.design.variables import Variable
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.likelihood.rows import Rows
 from ordinal.messages import check_choice, counted, warn
-from ordinal.results.base import Result
-from ordinal.results.predictions import PREDICTION_TYPES, present
+from ordinal.results.base import Result, normal_quantile
+from ordinal.results.predictions import (
+    PREDICTION_TYPES,
+    Prediction,
+    indexed,
+    present,
+    simulated_levels,
+    with_intervals,
+)
 from ordinal.results.summary import Summary
 from ordinal.storable import storable
 
@@ -68,14 +77,14 @@ class OrdinalResult(Result):
         """exp of the location coefficients, with intervals as in `conf_int`. Logit link only."""
         if (link := self._layout.family.link.name) != "logit":
             raise ValueError(f"Coefficients are log odds ratios only under the logit link, not {link}.")
-        table = pd.concat([self.params.rename("odds_ratio"), self.conf_int(alpha, method)], axis=1)
+        slopes = self.params.iloc[self._parts[1]].rename("odds_ratio")
         with np.errstate(over="ignore"):
-            return np.exp(table.iloc[self._parts[1]])
+            return np.exp(pd.concat([slopes, self.conf_int(alpha, method, params=slopes.index)], axis=1))
 
     def _frame(self, newdata: Any) -> Frame:
         if newdata is None:
             return self._training("Predicting without newdata").frame
-        return Frame.for_prediction(self._design.variables, newdata)
+        return Frame.for_prediction(self._variables, newdata)
 
     def _by_piece(self, rows: Rows, function: Callable[[Pointwise], Array], width: int = 0) -> Array:
         pieces = rows.pieces(8 * len(self.levels) + rows.width + width)
@@ -128,6 +137,55 @@ class OrdinalResult(Result):
         rows = self._design.rows(frame)
         values = self._linear(rows) if type == "linear" else self._checked(rows, self._probabilities(rows))
         return present(values, type, self.levels, frame, whole_table=newdata is not None)
+
+    @property
+    def _variables(self) -> dict[str, Variable]:
+        return self._design.variables
+
+    def _gradients(self, frame: Frame) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Pieces of the rows, with their probabilities, and gradients as rows x levels x parameters."""
+        for rows, piece in self._design.rows(frame).pieces(len(self.levels) * (8 + len(self._x))):
+            yield rows, *Pointwise(self._layout, self._x, piece).probability_gradients()
+
+    def get_prediction(self, newdata: Any = None, type: str = "prob", alpha: float = 0.05) -> Prediction:
+        """Predictions with delta-method errors and intervals at level 1 - alpha.
+
+        `type` is as in `predict`, without ``"class"``. Intervals for probabilities are built on the logit scale.
+
+        Returns
+        -------
+        Prediction
+            With `predicted`, `se`, `lower` and `upper`, each shaped like the result of `predict`.
+
+        Examples
+        --------
+        >>> fit = clm("rating ~ temp + contact", load_wine())
+        >>> fit.get_prediction({"temp": ["cold"], "contact": ["no"]}).se.round(3)
+               1      2      3      4      5
+        0  0.085  0.087  0.064  0.014  0.005
+        """
+        check_choice("type", type, [kind for kind in PREDICTION_TYPES if kind != "class"])
+        frame, z, estimates = self._frame(newdata), normal_quantile(alpha), self._estimates
+        rows = self._design.rows(frame)
+        estimates.solver_covariance  # noqa: B018 (raises for a penalised fit)
+        if type == "linear":
+            location = self._layout.blocks[1]
+            columns = stack([rows.location[j] for j in self._layout.location.kept], len(rows))
+            values = self._linear(rows)
+            errors = np.sqrt(estimates.delta_variances(columns @ estimates.jacobian[location]))
+            parts = [values, errors, values - z * errors, values + z * errors]
+        else:
+            pieces = (
+                with_intervals(*piece[1:], type, self.levels, estimates, z)
+                for piece in self._gradients(frame)
+            )
+            parts = [np.concatenate(part) for part in zip(*pieces, strict=True)]
+            self._checked(rows, parts[0][:, None] if type == "mean" else parts[0])
+        return Prediction(*(indexed(part, frame, newdata is not None, self.levels) for part in parts))
+
+    def simulate(self, n_sim: int = 1, newdata: Any = None, *, seed: Seed = None) -> pd.DataFrame:
+        """Draw responses from the fit: a column for each simulation, and a draw for each row whatever its weight."""
+        return simulated_levels(self.predict(newdata), n_sim, seed)
 
     @property
     def fittedvalues(self) -> pd.Series:

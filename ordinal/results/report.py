@@ -16,6 +16,7 @@ class Report:
     halvings: int = 0
     gradient: float = 0.0
     separated: bool = False
+    crossed: bool = False
     troubles: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

@@ -1,0 +1,1 @@
+"""Tests, selection, resampling and effects: functions of a fitted result."""

@@ -1,0 +1,145 @@
+"""The bootstrap, for any model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ordinal._types import Seed
+from ordinal.analysis.refits import model_of
+from ordinal.messages import ConvergenceWarning, check_choice, check_count, warn
+from ordinal.models.folds import Cases
+from ordinal.parallel import generators, run_all
+from ordinal.results.base import Fitted, normal_quantile
+from ordinal.results.summary import Summarised, Summary
+
+
+@dataclass(repr=False)
+class Bootstrap(Summarised):
+    """`samples` has a row for each replicate that could be fitted; `params` are the fit's own values."""
+
+    method: str
+    params: pd.Series
+    samples: pd.DataFrame
+    n_failed: int
+    notes: list[str]
+
+    @property
+    def bse(self) -> pd.Series:
+        return self.samples.std()
+
+    @property
+    def bias(self) -> pd.Series:
+        return self.samples.mean() - self.params
+
+    def cov_params(self) -> pd.DataFrame:
+        return self.samples.cov()
+
+    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
+        """Intervals by ``"percentile"``, ``"bc"`` (bias-corrected percentile), ``"basic"`` or ``"normal"``."""
+        check_choice("method", method, ("percentile", "bc", "basic", "normal"))
+        z, samples, params = normal_quantile(alpha), self.samples, self.params
+        if method == "normal":
+            return pd.DataFrame({"lower": params - z * self.bse, "upper": params + z * self.bse})
+        # Ties count half, as penalised estimates often equal the original exactly.
+        count = samples.count().clip(lower=1)
+        below = ((samples < params).sum() + (samples == params).sum() / 2).clip(0.5, count - 0.5) / count
+        shifts = 2 * special.ndtri(below.to_numpy()) * (method == "bc")
+        ends = np.array(
+            [
+                samples.iloc[:, k].quantile(special.ndtr([shift - z, shift + z]))
+                for k, shift in enumerate(shifts)
+            ]
+        )
+        ends = 2 * params.to_numpy()[:, None] - ends[:, ::-1] if method == "basic" else ends
+        return pd.DataFrame(ends, params.index, ["lower", "upper"])
+
+    def summary(self) -> Summary:
+        table = pd.DataFrame({"Estimate": self.params, "Bias": self.bias, "Std. Error": self.bse})
+        header = {"method": self.method, "replicates": str(len(self.samples)), "failed": str(self.n_failed)}
+        tables = {"With 95% percentile intervals": pd.concat([table, self.conf_int()], axis=1)}
+        return Summary("Bootstrap", {}, header, tables, self.notes)
+
+
+def bootstrap(
+    fit: Fitted,
+    n_boot: int = 1000,
+    *,
+    method: str | None = None,
+    statistic: Callable[[Any], Any] | None = None,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> Bootstrap:
+    """Refit a model to resampled or simulated data.
+
+    Parameters
+    ----------
+    fit : result
+        Given the result of `cv_clmnet` or `cv_btllasso`, every replicate is tuned afresh.
+    n_boot : int
+    method : {"cases", "parametric"}, optional
+        ``"cases"`` resamples rows, or whole races, matches and clusters; it is the default except for mixed
+        models and the ranking lasso. ``"parametric"`` draws new responses from the fit.
+    statistic : function of a result, optional
+        Returns a number, array or Series. By default the parameters.
+    seed, n_jobs, progress
+        A seed gives the same replicates for any `n_jobs`.
+
+    Returns
+    -------
+    Bootstrap
+        With `samples`, `bse`, `bias` and `conf_int`. Replicates that fail are counted, with a warning.
+
+    Examples
+    --------
+    >>> fit = clm("Sat ~ Infl + Cont", load_housing(), weights="Freq")
+    >>> bootstrap(fit, 50, seed=1).samples.shape
+    (50, 5)
+    """
+    model = model_of(fit, "bootstrap", Fitted)
+    check_count("n_boot", n_boot, 2)
+    check_choice("method", method := method or model.resampling[0], model.resampling)
+    original = _recorded(fit, statistic)
+    task = partial(_replicate, fit, Cases.of(model) if method == "cases" else None, statistic)
+    outcomes = run_all(task, generators(seed, n_boot), n_boot, "replicates", n_jobs, progress)
+    failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    if len(failures) > n_boot - 2:
+        raise ValueError(f"{len(failures)} of {n_boot} replicates could not be fitted. {failures[0]}")
+    kept = [
+        o if o.index.equals(original.index) else o.reindex(original.index)
+        for o in outcomes
+        if not isinstance(o, str)
+    ]
+    samples, notes = pd.DataFrame(np.array(kept, dtype=float), columns=original.index), []
+    if failures:
+        notes.append(
+            f"{len(failures)} of {n_boot} replicates failed and are left out, which narrows the intervals. "
+            f"The first: {failures[0]}"
+        )
+    if partial_count := int(samples.loc[:, original.notna()].isna().any(axis=1).sum()):
+        notes.append(f"{partial_count} replicates lacked a level, and so some estimates; those are NaN.")
+    for note in notes:
+        warn(note, ConvergenceWarning)
+    return Bootstrap(method, original, samples, len(failures), notes)
+
+
+def _recorded(fit: Fitted, statistic: Callable[[Any], Any] | None) -> pd.Series:
+    values = fit._resampled if statistic is None else statistic(fit)
+    return values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
+
+
+def _replicate(fit: Any, cases: Cases | None, statistic: Any, rng: np.random.Generator) -> pd.Series | str:
+    """The statistic, or why there is none."""
+    model = fit._model
+    try:
+        refit = (model.simulated(fit, rng) if cases is None else model.reweighted(cases.resample(rng))).fit(
+            fit
+        )
+    except ValueError as error:
+        return str(error)
+    return _recorded(refit, statistic) if refit.converged else " ".join(refit._report.troubles)

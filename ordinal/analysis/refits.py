@@ -1,0 +1,37 @@
+"""What the analyses ask of a fit, and quiet refits of its model."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ordinal.messages import ConvergenceWarning, warn
+from ordinal.results.base import Fitted, Result
+from ordinal.results.ordinal import OrdinalResult
+
+
+def model_of(fit: Any, purpose: str, kind: type[Fitted] = Result) -> Any:
+    """The fit's model with its rows, if the fit is of the kind that the purpose needs."""
+    if not isinstance(fit, kind):
+        wanted = "an ordinal regression" if kind is OrdinalResult else "a fitted model"
+        path = hasattr(fit, "select") and isinstance(fit, Fitted)
+        hint = " Choose one of its fits with select()." if path else ""
+        raise TypeError(f"{purpose} takes {wanted}, not {type(fit).__name__}.{hint}")
+    return fit._training(purpose)
+
+
+def warn_if_unsound(fit: Fitted, purpose: str) -> None:
+    if not fit.converged:
+        warn(f"{purpose} rests on a fit that did not converge. {fit._report.troubles[0]}", ConvergenceWarning)
+
+
+def attempt(refit: Callable[[], Any]) -> tuple[Any, str]:
+    """A result whose likelihood is the model's highest, or None; and what went wrong, if anything.
+
+    A separated fit has no finite estimates, but it does reach that likelihood.
+    """
+    try:
+        result = refit()
+    except ValueError as error:
+        return None, str(error)
+    report = result._report
+    usable = report.converged or (report.separated and not report.crossed)
+    return result if usable else None, " ".join(report.troubles)

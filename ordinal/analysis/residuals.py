@@ -1,0 +1,44 @@
+"""Surrogate residuals."""
+
+import numpy as np
+import pandas as pd
+
+from ordinal._types import Seed
+from ordinal.analysis.refits import model_of
+from ordinal.likelihood.links import Link
+from ordinal.results.ordinal import OrdinalResult
+
+
+def fitted_link(fit: OrdinalResult) -> Link:
+    return fit._layout.split(fit._x).family.link
+
+
+def link_centre(link: Link) -> float:
+    """The mean of the link's distribution; zero for the symmetric ones."""
+    if link.name in ("logit", "probit", "cauchit"):
+        return 0.0
+    from scipy.integrate import quad  # slow to import
+
+    return quad(link.quantile, 0, 1)[0]
+
+
+def surrogate_residuals(fit: OrdinalResult, *, seed: Seed = None) -> pd.Series:
+    """Draw each row's latent error, given its observed level.
+
+    If the model is right, the residuals follow the link's distribution, centred at zero, whatever the
+    predictors. Families without a latent variable get the same distribution through their fitted P(Y <= j).
+    A row with a frequency weight gets so many residuals.
+
+    Examples
+    --------
+    >>> surrogate_residuals(clm("rating ~ temp + contact", load_wine()), seed=1).shape
+    (72,)
+    """
+    model = model_of(fit, "surrogate_residuals", OrdinalResult)
+    (probabilities, observed, *_), rows = model.forecast(fit), model.case_rows
+    own = probabilities[rows, observed[rows]]
+    share = probabilities.cumsum(axis=1)[rows, observed[rows]] - own * np.random.default_rng(seed).random(
+        len(rows)
+    )
+    link, share = fitted_link(fit), np.clip(share, 1e-16, 1 - 1e-16)
+    return pd.Series(link.quantile(share) - link_centre(link), model.frame.index[rows], name="residual")

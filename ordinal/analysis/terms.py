@@ -1,0 +1,144 @@
+"""Likelihood ratio tests of one term at a time."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ordinal.analysis.refits import attempt, model_of, warn_if_unsound
+from ordinal.design.syntax import Term, label, parse, sides, spell, updated
+from ordinal.messages import suggestion
+from ordinal.results.base import Result
+from ordinal.results.hypotheses import chi_square_tail
+from ordinal.results.ordinal import OrdinalResult
+
+
+def scope_terms(model: Any, scope: str | Sequence[str]) -> list[Term]:
+    """The terms of a formula or a list, spelled as the model spells those that it has."""
+    text = scope if isinstance(scope, str) else " + ".join(scope) or "1"
+    own = {frozenset(term): term for term in model.design.terms}
+    terms = parse(updated(spell(None, model.design.terms), f"~ {sides(text)[1]}")).terms
+    return [own.get(frozenset(term), term) for term in terms]
+
+
+def droppable(terms: Sequence[Term]) -> list[Term]:
+    """Those that no other term contains."""
+    return [
+        term for term in terms if not any(set(term) < set(other) for other in terms if len(other) > len(term))
+    ]
+
+
+def addable(terms: Sequence[Term], scope: Sequence[Term]) -> list[Term]:
+    """Those of the scope that are absent, and contain no other that is absent."""
+    present = set(map(frozenset, terms))
+    absent = [term for term in scope if frozenset(term) not in present]
+    return [
+        term
+        for term in absent
+        if not any(set(other) < set(term) for other in absent if len(other) < len(term))
+    ]
+
+
+def _one_at_a_time(
+    fit: Result, purpose: str, terms: Sequence[Term], changed: Callable[[Term], Any]
+) -> pd.DataFrame:
+    fit._check_likelihood(purpose)
+    warn_if_unsound(fit, purpose)
+    rows = {"<none>": (fit.llf, fit.aic, np.nan, np.nan, "")}
+    for term in terms:
+        other, note = attempt(partial(changed(term).fit, fit))
+        if other is None:
+            rows[label(term)] = (np.nan, np.nan, np.nan, np.nan, note)
+        elif not (df := abs(other.n_params - fit.n_params)):
+            rows[label(term)] = (other.llf, other.aic, np.nan, 0, "The term is aliased with others.")
+        else:
+            gain = (other.llf - fit.llf) * np.sign(other.n_params - fit.n_params)
+            rows[label(term)] = (other.llf, other.aic, max(2 * gain, 0.0), df, note)
+    table = pd.DataFrame(list(rows.values()), list(rows), ["llf", "aic", "statistic", "df", "note"])
+    table.insert(4, "pvalue", chi_square_tail(table["statistic"], table["df"]))
+    return table
+
+
+def drop1(fit: Result, scope: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """Test each term by refitting without it, on the same rows.
+
+    Parameters
+    ----------
+    fit : result
+    scope : formula or list of terms, optional
+        By default, the terms that no other term contains.
+
+    Returns
+    -------
+    DataFrame
+        `llf`, `aic`, `statistic`, `df`, `pvalue`, and a `note` on any trouble with the refit.
+
+    Examples
+    --------
+    >>> drop1(clm("rating ~ temp + contact", load_wine())).statistic.round(2).tolist()
+    [nan, 26.93, 11.04]
+    """
+    model = model_of(fit, "drop1")
+    own = model.design.terms
+    terms = droppable(own) if scope is None else scope_terms(model, scope)
+    for term in set(terms).difference(own):
+        raise ValueError(
+            f"The model has no term {label(term)!r}. {suggestion(label(term), model.design.labels)}"
+        )
+    return _one_at_a_time(fit, "drop1", terms, lambda term: model.with_terms([t for t in own if t != term]))
+
+
+def add1(fit: Result, scope: str | Sequence[str]) -> pd.DataFrame:
+    """Test each term of `scope` that can be added, on the same rows. The table is as for `drop1`.
+
+    Examples
+    --------
+    >>> add1(clm("rating ~ temp + contact", load_wine()), "~ .^2").index.tolist()
+    ['<none>', 'temp:contact']
+    """
+    model = model_of(fit, "add1")
+    own = model.design.terms
+    if not (terms := addable(own, scope_terms(model, scope))):
+        raise ValueError("The scope has no term that the model lacks.")
+    return _one_at_a_time(fit, "add1", terms, lambda term: model.with_terms([*own, term]))
+
+
+def _part_test(fit: OrdinalResult, part: str, scope: str | Sequence[str] | None) -> pd.DataFrame:
+    model = model_of(fit, f"{part}_test", OrdinalResult)
+    parts = {"nominal": model.nominal.terms, "scale": model.scale.terms}
+    terms = (
+        [*model.design.terms, *parts["nominal"], *parts["scale"]]
+        if scope is None
+        else scope_terms(model, scope)
+    )
+    terms = [term for term in dict.fromkeys(terms) if set(term) not in map(set, parts[part])]
+    model = model.with_frame(model.frame.extended(text for term in terms for text in term))
+    return _one_at_a_time(
+        fit, f"{part}_test", terms, lambda t: model.with_parts(**{**parts, part: [*parts[part], t]})
+    )
+
+
+def nominal_test(fit: OrdinalResult, scope: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """Test proportional odds term by term: does the term need its own effect at each threshold?
+
+    The table is as for `drop1`. A refit that fails has NaN, and its reason in `note`.
+
+    Examples
+    --------
+    >>> nominal_test(clm("rating ~ temp + contact", load_wine())).pvalue.round(3).tolist()
+    [nan, 0.365, 0.904]
+    """
+    return _part_test(fit, "nominal", scope)
+
+
+def scale_test(fit: OrdinalResult, scope: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """Test term by term whether it changes the latent scale. The table is as for `drop1`.
+
+    Examples
+    --------
+    >>> scale_test(clm("rating ~ temp + contact", load_wine())).pvalue.round(3).tolist()
+    [nan, 0.746, 0.601]
+    """
+    return _part_test(fit, "scale", scope)

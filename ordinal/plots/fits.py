@@ -1,0 +1,177 @@
+"""Plots of one fitted model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ordinal._types import Seed
+from ordinal.analysis.bootstrap import Bootstrap
+from ordinal.analysis.goodness import fagerland_hosmer_test
+from ordinal.analysis.predictors import Predictors
+from ordinal.analysis.residuals import fitted_link, link_centre, surrogate_residuals
+from ordinal.messages import chosen_names
+from ordinal.plots.canvas import axes, forest, legend, level_colours, text
+from ordinal.results.base import Result, normal_quantile
+from ordinal.results.hypotheses import ChiSquareTest
+from ordinal.results.ordinal import OrdinalResult
+from ordinal.results.predictions import with_intervals
+
+
+def probabilities(
+    fit: OrdinalResult,
+    x: str,
+    *,
+    cumulative: bool = False,
+    at: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """Each level's probability, or P(Y <= level), along the predictor `x`, with confidence bands.
+
+    Other predictors are at their means or commonest levels, unless `at` sets them.
+    """
+    predictors, z = Predictors(fit, "A plot of probabilities"), normal_quantile(alpha)
+    (along,), at = predictors.chosen(x), at or {}
+    grid = (
+        np.arange(len(along.levels))
+        if along.levels
+        else np.linspace(np.nanmin(along.values), np.nanmax(along.values), 101)
+    )
+    settings = {
+        name: predictors.all[name].code(at[name]) for name in chosen_names(at, predictors.all, "predictor")
+    }
+    frame, kind = predictors.grid({**settings, x: grid}, len(grid)), "cum_prob" if cumulative else "prob"
+    pieces = [
+        with_intervals(*piece[1:], kind, fit.levels, fit._estimates, z) for piece in fit._gradients(frame)
+    ]
+    values, _, lower, upper = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    ax, colours = axes(ax, x, "P(Y ≤ level)" if cumulative else "probability"), level_colours(len(fit.levels))
+    for k, level in enumerate(fit.levels[:-1] if cumulative else fit.levels):
+        if along.levels:
+            dodged = grid + 0.3 * (k / (len(fit.levels) - 1) - 0.5)
+            ax.plot(dodged, values[:, k], "o:", color=colours[k], label=text(level))
+            ax.vlines(dodged, lower[:, k], upper[:, k], color=colours[k])
+            ax.set_xticks(grid, list(map(text, along.levels)))
+        else:
+            ax.plot(grid, values[:, k], color=colours[k], label=text(level))
+            ax.fill_between(grid, lower[:, k], upper[:, k], color=colours[k], alpha=0.2, linewidth=0)
+    ax.set_ylim(bottom=0)
+    legend(ax, "level")
+    return ax
+
+
+def _slopes(fit: Result, params: Any) -> list[str]:
+    names = fit._estimates.estimable_names
+    return chosen_names(params, names) if params is not None else names[fit._n_intercepts :] or names
+
+
+def coefficients(
+    fit: Result | Bootstrap,
+    params: Any = None,
+    *,
+    alpha: float = 0.05,
+    method: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """A forest plot of a fit's coefficients, or of a bootstrap's intervals. `method` is as in their `conf_int`."""
+    if isinstance(fit, Bootstrap):
+        names = chosen_names(params, fit.params.index)
+        limits = fit.conf_int(alpha, method or "percentile").loc[names]
+    else:
+        limits = fit.conf_int(alpha, method or "wald", params=(names := _slopes(fit, params)))
+    return forest(
+        ax,
+        names,
+        fit.params[names],
+        limits["lower"],
+        limits["upper"],
+        0,
+        f"estimate, with {1 - alpha:.0%} interval",
+    )
+
+
+def profile(fit: Result, param: str, *, alpha: float = 0.05, ax: Any = None) -> Any:
+    """A parameter's relative profile likelihood, with Wald's approximation and the interval's cut-off."""
+    table = fit.profile(param, points=20)
+    ax = axes(ax, param, "relative likelihood")
+    ax.plot(table["value"], np.exp(-(table["z"] ** 2) / 2), label="profile")
+    if param in fit.params:
+        ax.plot(
+            table["value"],
+            np.exp(-(((table["value"] - fit.params[param]) / fit.bse[param]) ** 2) / 2),
+            "--",
+            label="Wald",
+        )
+    ax.axhline(
+        np.exp(-(normal_quantile(alpha) ** 2) / 2), color="0.7", linewidth=1, label=f"{1 - alpha:.0%} limits"
+    )
+    legend(ax)
+    return ax
+
+
+def slices(fit: Result, params: Any = None, *, reach: float = 4.0, ax: Any = None) -> Any:
+    """The log-likelihood along each parameter with the others held fixed, against the parabola of a regular fit."""
+    every = fit._curves(fit._estimates.estimable_names)
+    own = {name: every[name] for name in chosen_names(params, every)}
+    directions = pd.DataFrame(np.linalg.pinv([curve.form for curve in every.values()]), columns=list(every))
+    ax, grid = (
+        axes(ax, "distance from the estimate, in units of curvature", "change in log-likelihood"),
+        np.linspace(-reach, reach, 41),
+    )
+    for name, curve in own.items():
+        direction = directions[name].to_numpy()
+        direction = direction / np.sqrt(direction @ curve.at_top().information.times(direction))
+        ax.plot(
+            grid,
+            [curve.objective(curve.top + t * direction).value - curve.peak.value for t in grid],
+            label=text(name),
+        )
+    ax.plot(grid, -(grid**2) / 2, "k:", label="parabola")
+    legend(ax)
+    return ax
+
+
+def residuals(fit: OrdinalResult, x: str | None = None, *, seed: Seed = None, ax: Any = None) -> Any:
+    """Surrogate residuals against a column `x`, with local medians; or without one, against their quantiles."""
+    values = surrogate_residuals(fit, seed=seed).to_numpy()
+    if x is None:
+        link = fitted_link(fit)
+        expected = link.quantile((np.arange(len(values)) + 0.5) / len(values)) - link_centre(link)
+        ax = axes(ax, f"{link.name} quantile", "surrogate residual")
+        ax.axline((0, 0), slope=1, color="0.7", linewidth=1)
+        ax.plot(expected, np.sort(values), ".")
+        return ax
+    model = fit._model
+    along = model.frame.table.series(x).iloc[model.frame.positions[model.case_rows]].reset_index(drop=True)
+    ax = axes(ax, x, "surrogate residual")
+    ax.axhline(0, color="0.7", linewidth=1)
+    if pd.api.types.is_numeric_dtype(along) and along.nunique() > 10:
+        ax.plot(along, values, ".", alpha=0.3)
+        medians = (
+            pd.DataFrame({"x": along, "y": values})
+            .groupby(pd.qcut(along, 10, duplicates="drop"), observed=True)
+            .median()
+        )
+        ax.plot(medians["x"], medians["y"], "o-", color="C1")
+    else:
+        groups = dict(list(pd.Series(values).groupby(along, observed=True)))
+        ax.boxplot(list(groups.values()))
+        ax.set_xticks(np.arange(1, len(groups) + 1), list(map(text, groups)))
+    return ax
+
+
+def observed_expected(test: ChiSquareTest | OrdinalResult, *, ax: Any = None) -> Any:
+    """The cells of a goodness-of-fit test; for a fit, of the Fagerland-Hosmer test. The band is ±2 √expected."""
+    test = test if isinstance(test, ChiSquareTest) else fagerland_hosmer_test(test)
+    ax, line = (
+        axes(ax, "expected count", "observed count"),
+        np.linspace(0, 1.05 * test.expected.max(axis=None), 100),
+    )
+    ax.fill_between(line, np.maximum(line - 2 * np.sqrt(line), 0), line + 2 * np.sqrt(line), color="0.92")
+    ax.plot(line, line, color="0.7", linewidth=1)
+    for level, colour in zip(test.observed, level_colours(test.observed.shape[1]), strict=True):
+        ax.plot(test.expected[level], test.observed[level], "o", color=colour, label=text(level))
+    legend(ax, "level")
+    return ax
