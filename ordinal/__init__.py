@@ -21,6 +21,7 @@ from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
 from ordinal.messages import ConvergenceWarning, SeparationWarning
 from ordinal.models.clm import clm
+from ordinal.models.clmnet import clmnet, cv_clmnet
 
 __version__ = "0.1.0"
 
@@ -32,6 +33,8 @@ __all__ = [
     "bootstrap",
     "brant_test",
     "clm",
+    "clmnet",
+    "cv_clmnet",
     "datasets",
     "deviance_test",
     "drop1",

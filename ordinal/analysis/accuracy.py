@@ -16,7 +16,7 @@ from ordinal.models.folds import Cases, Split, splits
 from ordinal.parallel import run_all
 from ordinal.results.base import Fitted
 from ordinal.results.model import Forecast
-from ordinal.results.scores import case_scores
+from ordinal.results.scores import case_scores, likeliest
 from ordinal.results.summary import Summarised, Summary
 
 
@@ -86,9 +86,10 @@ def evaluate(
     check_choice("method", method, ("in_sample", "jackknife", "split", "kfold"))
     check_count("repeats", repeats)
     model, rng = model_of(fit, "evaluate", Fitted), np.random.default_rng(seed)
+    chosen = fit._chosen
     notes: list[str] = []
     if method == "in_sample":
-        return _scored(method, [model.forecast(fit)], merge, notes)
+        return _scored(method, [model.forecast(chosen)], merge, notes)
     if method == "jackknife":
         divisions = splits(model, "loo", rng)
     elif method == "split":
@@ -113,11 +114,11 @@ def _held_out(fit: Any, split: Split) -> tuple[Forecast | None, str]:
     model = fit._model
     try:
         refit = model.reweighted(split.train).fit(fit)
-        forecast = model.reweighted(split.test).forecast(refit)
+        forecast = model.reweighted(split.test).forecast(refit._chosen)
     except ValueError as error:
         return None, str(error)
     troubles = list(refit._report.troubles)
-    if lost := [name for name in getattr(refit, "aliased", ()) if name not in fit.aliased]:
+    if lost := [name for name in refit._chosen.aliased if name not in fit._chosen.aliased]:
         troubles.append(f"The training set could not estimate {listing(lost)}, which was taken as zero.")
     return forecast, " ".join(troubles)
 
@@ -162,7 +163,7 @@ def _scored(method: str, forecasts: list[Forecast], merge: Any, notes: list[str]
         )
     means = {name: float(np.average(values, weights=weights)) for name, values in scores.items()}
     counts = np.zeros((len(levels), len(levels)))
-    np.add.at(counts, (observed, probabilities.argmax(axis=1)), weights)
+    np.add.at(counts, (observed, likeliest(probabilities)), weights)
     confusion = pd.DataFrame(counts, pd.Index(levels, name="observed"), pd.Index(levels, name="predicted"))
     if np.allclose(counts, counts.round(), rtol=0, atol=1e-9):
         confusion = confusion.round().astype(int)

@@ -129,7 +129,7 @@ def bootstrap(
 
 
 def _recorded(fit: Fitted, statistic: Callable[[Any], Any] | None) -> pd.Series:
-    values = fit._resampled if statistic is None else statistic(fit)
+    values = fit._chosen._resampled if statistic is None else statistic(fit)
     return values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
 
 
@@ -137,9 +137,9 @@ def _replicate(fit: Any, cases: Cases | None, statistic: Any, rng: np.random.Gen
     """The statistic, or why there is none."""
     model = fit._model
     try:
-        refit = (model.simulated(fit, rng) if cases is None else model.reweighted(cases.resample(rng))).fit(
-            fit
-        )
+        refit = (
+            model.simulated(fit._chosen, rng) if cases is None else model.reweighted(cases.resample(rng))
+        ).fit(fit)
     except ValueError as error:
         return str(error)
     return _recorded(refit, statistic) if refit.converged else " ".join(refit._report.troubles)

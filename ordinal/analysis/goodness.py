@@ -10,6 +10,7 @@ from scipy import special
 
 from ordinal._types import Floats, Ints
 from ordinal.analysis.refits import attempt, model_of, warn_if_unsound
+from ordinal.design.arrays import MATRIX
 from ordinal.design.columns import read_labels
 from ordinal.design.factors import crossed
 from ordinal.messages import check_choice, check_count
@@ -164,7 +165,7 @@ def _pulkstenis_robinson(fit: Fit, categorical: Any, statistic: str) -> ChiSquar
         )
     labels = [f"{pattern}, {half}" for pattern in patterns.labels for half in ("low", "high")]
     tables = fit.tables(Grouping(np.arange(len(high)), weights, 2 * patterns.codes + high, labels))
-    df = (len(tables["observed"]) - 1) * (fit.n_levels - 1) - _parameters_within(fit.result, set(names)) - 1
+    df = (len(tables["observed"]) - 1) * (fit.n_levels - 1) - fit.result._parameters_within(set(names)) - 1
     return fit.test(f"Pulkstenis-Robinson test ({statistic})", tables, df, statistic, [])
 
 
@@ -172,19 +173,9 @@ def _labelled(levels: list[Any] | None, values: Floats) -> Any:
     return values if levels is None else pd.Categorical.from_codes(values, levels)
 
 
-def _parameters_within(result: OrdinalResult, variables: set[str]) -> int:
-    """The number of free coefficients of the terms made of these variables alone."""
-    designs, thresholds = result._design, result._layout.thresholds.names
-    parts = (designs.nominal, designs.location, designs.scale)
-    nominal, location, scale = (
-        np.array([set(design.terms[k]) <= variables for k in design.term_of_column], dtype=bool)
-        for design in parts
-    )
-    within = np.r_[np.repeat(np.r_[False, nominal], len(thresholds)), location, scale]
-    return int((within & (result.params.fillna(0).to_numpy()[: len(within)] != 0)).sum())
-
-
 def _grouped(fit: Fit, statistic: str) -> ChiSquareTest:
+    if fit.result._estimates.information is None or MATRIX in fit.result._variables:
+        raise ValueError("The test needs a maximum likelihood fit from a formula.")
     frame, weights = fit.model.frame, fit.forecast.weights
     values = np.column_stack(
         [np.zeros(len(frame)), *(frame.values[text] for text in fit.result._design.variables)]

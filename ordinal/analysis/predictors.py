@@ -9,6 +9,7 @@ import pandas as pd
 
 from ordinal._types import Array, Floats, Ints
 from ordinal.analysis.refits import model_of
+from ordinal.design.arrays import MATRIX
 from ordinal.design.columns import all_finite, read_labels
 from ordinal.design.factors import Factor, plain, positions
 from ordinal.design.frame import Frame
@@ -40,6 +41,8 @@ class Predictors:
     def __init__(self, fit: OrdinalResult, purpose: str) -> None:
         self.fit, self.model = fit, model_of(fit, purpose, OrdinalResult)
         self.frame, self.weights, self.variables = self.model.frame, self.model.weights, fit._variables
+        if MATRIX in self.variables:
+            raise ValueError(f"{purpose} needs a model fitted to a table, not to a matrix.")
         self.all: dict[str, Predictor] = {}
         for text, variable in self.variables.items():
             for name in variable.columns:

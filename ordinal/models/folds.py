@@ -4,7 +4,7 @@ A sample is a factor for each row's weight. A frequency weight counts as so many
 rows of a race, match or cluster stay together.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -90,16 +90,24 @@ class LeaveOneOut:
             yield Split(1 - test / count, test)
 
 
+def _from_pairs(pairs: Iterable[Any], n: int, used: Ints) -> list[Split]:
+    """From the training and test rows' positions among n, of which the model uses some."""
+    found = (Split(*(np.bincount(rows, minlength=n)[used].astype(float) for rows in pair)) for pair in pairs)
+    return [split for split in found if split.test.any()]
+
+
 def splits(model: Model, folds: Any, seed: Seed) -> list[Split] | LeaveOneOut:
-    """`folds` is a number, "loo", a label for each row of the table (or their column), or a scikit-learn splitter."""
+    """`folds` is a number, "loo", a label for each row of the table (or their column), or a scikit-learn
+    splitter or the list of its splits."""
     if isinstance(folds, Integral):
         return Cases.of(model).folds(int(folds), np.random.default_rng(seed))
     if isinstance(folds, str) and folds == "loo":
         return LeaveOneOut(Cases.of(model))
     n = len(model.frame)
     if hasattr(folds, "get_n_splits"):
-        pairs = folds.split(np.zeros((n, 1)), model.response)
-        return [Split(*(np.bincount(rows, minlength=n).astype(float) for rows in pair)) for pair in pairs]
+        return _from_pairs(folds.split(np.zeros((n, 1)), model.response), n, np.arange(n))
+    if isinstance(folds, list) and folds and isinstance(folds[0], tuple):
+        return _from_pairs(folds, len(model.frame.table), model.frame.positions)
     codes = model.frame.table.labels("folds", folds).codes[model.frame.positions]
     if (codes < 0).any():
         raise ValueError(f"folds has no label for {counted((codes < 0).sum(), 'row')}.")

@@ -1,5 +1,16 @@
 """Plots. Each function takes `ax=` and returns the matplotlib Axes; matplotlib loads on first use."""
 
 from ordinal.plots.fits import coefficients, observed_expected, probabilities, profile, residuals, slices
+from ordinal.plots.paths import n_terms, path, validation
 
-__all__ = ["coefficients", "observed_expected", "probabilities", "profile", "residuals", "slices"]
+__all__ = [
+    "coefficients",
+    "n_terms",
+    "observed_expected",
+    "path",
+    "probabilities",
+    "profile",
+    "residuals",
+    "slices",
+    "validation",
+]

@@ -97,9 +97,9 @@ class Fitted(Summarised):
         save(self, path)
 
     @property
-    def _resampled(self) -> pd.Series:
-        """What a bootstrap records."""
-        raise TypeError("This is a path of fits. Choose one with select(), or pass statistic=.")
+    def _chosen(self) -> "Result":
+        """The one fit that predicts on this result's behalf."""
+        raise TypeError("This is a path of fits. Choose one with select().")
 
     def _before_saving(self) -> None:
         """Work out what is otherwise computed from the training rows on demand."""
@@ -152,7 +152,12 @@ class Result(Fitted):
         return self._labelled(self._estimates.errors)
 
     @property
+    def _chosen(self) -> "Result":
+        return self
+
+    @property
     def _resampled(self) -> pd.Series:
+        """What a bootstrap records."""
         return self.params
 
     @property
@@ -302,20 +307,15 @@ class Result(Fitted):
         statistic, df = self._estimates.wald(estimates.to_numpy() - values, gradients)
         return ChiSquareTest("Wald test", statistic, df, {"table": table})
 
+    def _likelihood_header(self) -> dict[str, str]:
+        values = {"logLik": self.llf, "AIC": self.aic, "BIC": self.bic, "AICc": self.aicc}
+        return {"nobs": f"{self.nobs:.10g}", **{name: f"{value:.2f}" for name, value in values.items()}}
+
     def _header(self, **leading: str) -> dict[str, str]:
         report = self._report
         return {
             **leading,
-            "nobs": f"{self.nobs:.10g}",
-            **{
-                name: f"{value:.2f}"
-                for name, value in [
-                    ("logLik", self.llf),
-                    ("AIC", self.aic),
-                    ("BIC", self.bic),
-                    ("AICc", self.aicc),
-                ]
-            },
+            **self._likelihood_header(),
             "niter": f"{report.iterations}({report.halvings})",
             "max.grad": f"{report.gradient:.2e}",
             "cond.H": f"{self.cond_hessian:.1e}",

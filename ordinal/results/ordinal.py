@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Array, Floats, Seed
+from ordinal.design.arrays import MATRIX, matrix_frame
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import stack
 from ordinal.design.ordinal import OrdinalDesign
@@ -84,6 +85,10 @@ class OrdinalResult(Result):
     def _frame(self, newdata: Any) -> Frame:
         if newdata is None:
             return self._training("Predicting without newdata").frame
+        if MATRIX in self._variables:
+            return matrix_frame(
+                self._variables, *(newdata if isinstance(newdata, tuple) else (newdata, None))
+            )
         return Frame.for_prediction(self._variables, newdata)
 
     def _by_piece(self, rows: Rows, function: Callable[[Pointwise], Array], width: int = 0) -> Array:
@@ -116,7 +121,8 @@ class OrdinalResult(Result):
         Parameters
         ----------
         newdata : table, optional
-            Its index is kept. A row with a missing value gets NaN.
+            Its index is kept. A row with a missing value gets NaN. A fit from `clmnet` on a matrix takes a
+            matrix, or the pair (matrix, offset).
         type : {"prob", "cum_prob", "class", "linear", "mean"}
             P(Y = level); P(Y <= level); the most probable level; x'beta with its offset; or the
             expected level, counting 1, 2, ... unless the levels are numbers.
@@ -193,6 +199,15 @@ class OrdinalResult(Result):
         model = self._training("fittedvalues")
         log_p = self._by_piece(model.rows, lambda at: at.log_probability(at.rows.y))
         return pd.Series(np.exp(log_p), model.frame.index)
+
+    def _parameters_within(self, variables: set[str]) -> int:
+        """The number of free coefficients of the terms made of these variables alone."""
+        nominal, location, scale = (
+            np.array([set(design.terms[k]) <= variables for k in design.term_of_column], dtype=bool)
+            for design in (self._design.nominal, self._design.location, self._design.scale)
+        )
+        within = np.r_[np.repeat(np.r_[False, nominal], self._n_intercepts), location, scale]
+        return int((within & self._estimates.estimable[: len(within)]).sum())
 
     def _coefficient_tables(self) -> dict[str, pd.DataFrame]:
         table = self._table()

@@ -13,6 +13,7 @@ from ordinal.design.factors import is_number
 from ordinal.design.frame import Frame
 from ordinal.messages import check_count
 from ordinal.results.estimates import Estimates
+from ordinal.results.scores import likeliest
 
 PREDICTION_TYPES = ("prob", "cum_prob", "class", "linear", "mean")
 
@@ -37,10 +38,8 @@ def present(values: Floats, kind: str, levels: Sequence[Any], frame: Frame, whol
     elif kind == "mean":
         values = values @ level_scores(levels)
     elif kind == "class":
-        likeliest = indexed(
-            np.where(np.isnan(values[:, 0]), np.nan, values.argmax(axis=1)), frame, whole_table
-        )
-        return pd.Series(as_levels(likeliest.fillna(-1).to_numpy(dtype=int), levels), likeliest.index)
+        codes = indexed(np.where(np.isnan(values[:, 0]), np.nan, likeliest(values)), frame, whole_table)
+        return pd.Series(as_levels(codes.fillna(-1).to_numpy(dtype=int), levels), codes.index)
     return indexed(values, frame, whole_table, list(levels))
 
 

@@ -18,12 +18,15 @@ class Report:
     separated: bool = False
     crossed: bool = False
     troubles: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)  # warned of, but no fault of convergence
     notes: list[str] = field(default_factory=list)
 
     def warn(self) -> None:
         for k, trouble in enumerate(self.troubles):
             warn(trouble, SeparationWarning if self.separated and k == 0 else ConvergenceWarning)
+        for caution in self.cautions:
+            warn(caution)
 
     @property
     def footnotes(self) -> list[str]:
-        return self.notes + [f"Warning: {trouble}" for trouble in self.troubles]
+        return self.notes + [f"Warning: {trouble}" for trouble in self.troubles + self.cautions]

@@ -1,0 +1,79 @@
+"""Plots along a path of penalties."""
+
+from typing import Any
+
+import numpy as np
+
+from ordinal._types import Floats
+from ordinal.messages import check_choice
+from ordinal.plots.canvas import axes, legend, text
+from ordinal.results.path import Path, Tuned
+
+
+def _lambda_axes(ax: Any, lambdas: Floats, ylabel: str, fit: Path | Tuned) -> Any:
+    """The penalty falls from left to right. A tuned fit's choice is marked."""
+    ax = axes(ax, "λ", ylabel)
+    if lambdas.min() > 0:
+        ax.set_xscale("log")
+    else:
+        ax.set_xscale("symlog", linthresh=lambdas[lambdas > 0].min(initial=1))
+    ax.xaxis.set_inverted(True)
+    if isinstance(fit, Tuned):
+        ax.axvline(fit.best_lambda, color="C3", linestyle="--", linewidth=1)
+    return ax
+
+
+def path(fit: Path | Tuned, term: str | None = None, *, ax: Any = None) -> Any:
+    """The coefficients along a path, labelled at its end: all that enter, or those of one term."""
+    whole = fit.path if isinstance(fit, Tuned) else fit
+    table = whole._trajectories(term)
+    ax = _lambda_axes(ax, whole.lambdas, term or "coefficient", fit)
+    lines = ax.plot(whole.lambdas, table.to_numpy(), linewidth=1.2) if table.size else []
+    ends = table.iloc[-1].to_numpy()
+    labelled = sorted(np.argsort(-np.abs(ends))[:24], key=ends.__getitem__)
+    low, high = ax.get_ylim()
+    for k, height in zip(labelled, _spaced((ends[labelled] - low) / (high - low), 0.036), strict=True):
+        colour = lines[k].get_color()
+        ax.annotate(
+            text(table.columns[k]),
+            (whole.lambdas[-1], ends[k]),
+            (1.02, height),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=8,
+            color=colour,
+            arrowprops={"arrowstyle": "-", "color": colour, "linewidth": 0.4, "relpos": (0, 0.5)},
+        )
+    return ax
+
+
+def _spaced(heights: Floats, gap: float) -> Floats:
+    """The nearest rising heights that are at least `gap` apart."""
+    from scipy.optimize import isotonic_regression  # slow to import
+
+    steps = gap * np.arange(len(heights))
+    return np.clip(isotonic_regression(heights - steps).x, 0, 1 - steps.max(initial=0)) + steps
+
+
+def n_terms(fit: Path | Tuned, *, ax: Any = None) -> Any:
+    """The number of free parameters along a path."""
+    whole = fit.path if isinstance(fit, Tuned) else fit
+    ax = _lambda_axes(ax, whole.lambdas, "free parameters", fit)
+    ax.step(whole.lambdas, whole.df, where="post")
+    ax.yaxis.get_major_locator().set_params(integer=True)
+    return ax
+
+
+def validation(tuned: Tuned, score: str | None = None, *, ax: Any = None) -> Any:
+    """A cross-validated score with its standard error. Lines mark the best and one-standard-error choices."""
+    score, scores = score or tuned.criterion, tuned.scores
+    check_choice("score", score, [name for name in scores if f"{name}_se" in scores])
+    ax = _lambda_axes(ax, scores["lambda"].to_numpy(), score, tuned)
+    for alpha, part in scores.groupby("alpha") if "alpha" in scores else [(None, scores)]:
+        ax.plot(part["lambda"], part[score], ".-", label=None if alpha is None else f"{alpha:g}")
+        ax.fill_between(
+            part["lambda"], *(part[score] + side * part[f"{score}_se"] for side in (-1, 1)), alpha=0.15
+        )
+    ax.axvline(tuned.one_se_lambda, color="C3", linestyle=":", linewidth=1)
+    legend(ax, "alpha")
+    return ax
