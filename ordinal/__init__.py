@@ -16,12 +16,14 @@ from ordinal.analysis.goodness import (
     pulkstenis_robinson_test,
 )
 from ordinal.analysis.means import marginal_means
+from ordinal.analysis.odds import log_odds
 from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
 from ordinal.messages import ConvergenceWarning, SeparationWarning
 from ordinal.models.clm import clm
 from ordinal.models.clmnet import clmnet, cv_clmnet
+from ordinal.models.races import harsm, hensm
 
 __version__ = "0.1.0"
 
@@ -42,7 +44,10 @@ __all__ = [
     "fagerland_hosmer_test",
     "farrar_glauber_test",
     "goodness_of_fit",
+    "harsm",
+    "hensm",
     "lipsitz_test",
+    "log_odds",
     "marginal_effects",
     "marginal_means",
     "nominal_test",

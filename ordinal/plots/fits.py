@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ordinal._types import Seed
 from ordinal.analysis.bootstrap import Bootstrap
 from ordinal.analysis.goodness import fagerland_hosmer_test
 from ordinal.analysis.predictors import Predictors
+from ordinal.analysis.refits import model_of
 from ordinal.analysis.residuals import fitted_link, link_centre, surrogate_residuals
-from ordinal.messages import chosen_names
+from ordinal.messages import check_count, chosen_names
 from ordinal.plots.canvas import axes, forest, legend, level_colours, text
 from ordinal.results.base import Result, normal_quantile
 from ordinal.results.hypotheses import ChiSquareTest
 from ordinal.results.ordinal import OrdinalResult
 from ordinal.results.predictions import with_intervals
+from ordinal.results.races import RaceResult
 
 
 def probabilities(
@@ -174,4 +177,20 @@ def observed_expected(test: ChiSquareTest | OrdinalResult, *, ax: Any = None) ->
     for level, colour in zip(test.observed, level_colours(test.observed.shape[1]), strict=True):
         ax.plot(test.expected[level], test.observed[level], "o", color=colour, label=text(level))
     legend(ax, "level")
+    return ax
+
+
+def calibration(fit: RaceResult, bins: int = 10, *, ax: Any = None) -> Any:
+    """The share of runners who won against their predicted chance, in groups, with 95% Jeffreys intervals."""
+    check_count("bins", bins)
+    model = model_of(fit, "A calibration plot", RaceResult)
+    finishes, chances = model.finishes, fit._win(model.frame)[model.order]
+    start, after = finishes.ties
+    won = (start == finishes.race_start) / (after - start)
+    groups = np.array_split(np.argsort(chances, kind="stable"), min(bins, len(chances)))
+    predicted, wins, runners = np.array([(chances[g].mean(), won[g].sum(), len(g)) for g in groups]).T
+    ax = axes(ax, "predicted chance of winning", "share who won")
+    ax.axline((0, 0), slope=1, color="0.7", linewidth=1)
+    ax.vlines(predicted, *(special.betaincinv(wins + 0.5, runners - wins + 0.5, q) for q in (0.025, 0.975)))
+    ax.plot(predicted, wins / runners, "o")
     return ax
