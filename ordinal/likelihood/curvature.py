@@ -61,6 +61,17 @@ class Dense:
         half = lapack.dpotri(self._factor, lower=True)[0]
         return half + np.tril(half, -1).T
 
+    @property
+    def log_determinant(self) -> float:
+        return -np.inf if self._factor is None else 2 * float(np.log(self._factor.diagonal()).sum())
+
+    def within(self, basis: Any) -> "Dense":
+        """B' H B, for a dense or sparse B."""
+        return Dense(basis.T @ np.ascontiguousarray((basis.T @ self.matrix).T))
+
+    def with_ridge(self, ridge: Floats) -> "Dense":
+        return Dense(self.matrix + np.diag(ridge))
+
     def variances(self, jacobian: Any) -> Floats:
         """The diagonal of G H^-1 G'."""
         return np.asarray((jacobian * (jacobian @ self.inverse)).sum(axis=1))

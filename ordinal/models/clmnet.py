@@ -1,5 +1,6 @@
 """Ridge, lasso and elastic net for the ordinal families."""
 
+from ordinal.solvers.grid import Grid
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -34,7 +35,7 @@ from ordinal.models.tuning import SCORES, Tuning, as_kind, settled_seed
 from ordinal.results.model import Call, keywords
 from ordinal.results.net import NetForm, NetPathResult
 from ordinal.results.path import Tuned
-from ordinal.solvers.elastic_net import Grid, Penalty
+from ordinal.solvers.elastic_net import Penalty
 
 
 def clmnet(

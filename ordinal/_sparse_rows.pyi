@@ -1,0 +1,14 @@
+from ordinal._families import RowTerms
+from ordinal._types import Floats, Ints
+
+def row_sums(
+    terms: RowTerms,
+    y: Ints,
+    weights: Floats,
+    offset: Floats | None,
+    index: Ints,
+    value: Floats,
+    theta: Floats,
+    beta: Floats,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats]: ...
+def gram(index: Ints, value: Floats, weights: Floats, size: int) -> Floats: ...

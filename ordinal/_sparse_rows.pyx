@@ -1,0 +1,95 @@
+"""The cumulative likelihood on a design with a few entries in each row.
+
+Row i has the predictor offset[i] + sum over slots s of value[i, s] * beta[index[i, s]].
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+
+from ordinal._families cimport CUMULATIVE, RowTerms
+from ordinal._links cimport BLOCK
+
+
+cdef int check_slots(const int[:, ::1] index, const double[:, ::1] value, Py_ssize_t size) except -1:
+    cdef Py_ssize_t k, count = index.shape[0] * index.shape[1]
+    cdef const int* flat = &index[0, 0] if count else NULL
+    cdef bint outside = False
+    if index.shape[0] != value.shape[0] or index.shape[1] != value.shape[1]:
+        raise ValueError("the indices do not match the values")
+    for k in range(count):
+        outside |= <size_t>flat[k] >= <size_t>size
+    if outside:
+        raise ValueError("an index lies outside the coefficients")
+    return 0
+
+
+def row_sums(RowTerms terms, const int[::1] y, const double[::1] weights, const double[::1] offset,
+             const int[:, ::1] index, const double[:, ::1] value, const double[::1] theta, const double[::1] beta):
+    """The log-likelihood; its scores in theta and beta; the information's band and cross blocks; and each row's
+    weighted curvature in its predictor, which `gram` turns into the corner. The offset may be None.
+    """
+    cdef Py_ssize_t rows = y.shape[0], m = terms.n_thresholds, start = 0, n, i, r, s, k, j
+    if not rows == weights.shape[0] == index.shape[0] or (offset is not None and offset.shape[0] != rows):
+        raise ValueError("the rows do not match")
+    if terms.family != CUMULATIVE or theta.shape[0] != m:
+        raise ValueError("the thresholds do not match")
+    terms.check_levels(y)
+    check_slots(index, value, beta.shape[0])
+    # Threshold j is in place j + 1, between two infinite ones, so no level is a special case.
+    cdef const double[::1] padded = np.r_[-INFINITY, theta, INFINITY]
+    arrays = np.zeros(m + 2), np.zeros(beta.shape[0]), np.zeros((m + 2, 2)), np.zeros((m + 2, beta.shape[0])), np.empty(rows)
+    cdef double[::1] theta_score = arrays[0], score = arrays[1], curvature = arrays[4]
+    cdef double[:, ::1] band = arrays[2], cross = arrays[3]
+    cdef double loglik = 0, block, eta, w, pull, lower, upper, between
+    with nogil:
+        while start < rows:
+            n = min(<Py_ssize_t>BLOCK, rows - start)
+            for i in range(n):
+                r = start + i
+                eta = 0 if offset is None else offset[r]
+                for s in range(index.shape[1]):
+                    eta += value[r, s] * beta[index[r, s]]
+                terms.u[i], terms.u[n + i] = padded[y[r]] - eta, padded[y[r] + 1] - eta
+            terms.compute(n, &y[start])
+            block = 0
+            for i in range(n):
+                r, k, w = start + i, y[start + i], weights[start + i]
+                block += w * terms.log_p[i]
+                theta_score[k] += w * terms.score[i]
+                theta_score[k + 1] += w * terms.score[n + i]
+                lower, upper = w * terms.information[i], w * terms.information[n + i]
+                between = w * terms.information[2 * n + i]
+                band[k, 0] += lower
+                band[k, 1] += between
+                band[k + 1, 0] += upper
+                pull, lower, upper = w * (terms.score[i] + terms.score[n + i]), lower + between, upper + between
+                curvature[r] = lower + upper
+                for s in range(index.shape[1]):
+                    j = index[r, s]
+                    score[j] -= pull * value[r, s]
+                    cross[k, j] -= lower * value[r, s]
+                    cross[k + 1, j] -= upper * value[r, s]
+            loglik += block
+            start += n
+    return loglik, arrays[0][1 : m + 1], arrays[1], arrays[2][1 : m + 1], arrays[3][1 : m + 1], arrays[4]
+
+
+def gram(const int[:, ::1] index, const double[:, ::1] value, const double[::1] weights, Py_ssize_t size):
+    """X' diag(weights) X, dense."""
+    check_slots(index, value, size)
+    if weights.shape[0] != index.shape[0]:
+        raise ValueError("the rows do not match")
+    half = np.zeros((size, size))
+    cdef double[:, ::1] out = half
+    cdef double* row
+    cdef double weighted
+    cdef Py_ssize_t i, a, b
+    with nogil:
+        for i in range(index.shape[0]):
+            for a in range(index.shape[1]):
+                weighted, row = weights[i] * value[i, a], &out[index[i, a], 0]
+                row[index[i, a]] += 0.5 * weighted * value[i, a]
+                for b in range(a):
+                    row[index[i, b]] += weighted * value[i, b]
+    return half + half.T
