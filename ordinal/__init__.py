@@ -21,6 +21,7 @@ from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
 from ordinal.messages import ConvergenceWarning, SeparationWarning
+from ordinal.models.btl import btl
 from ordinal.models.clm import clm
 from ordinal.models.clmnet import clmnet, cv_clmnet
 from ordinal.models.races import harsm, hensm
@@ -28,6 +29,7 @@ from ordinal.models.races import harsm, hensm
 __version__ = "0.1.0"
 
 __all__ = [
+    "btl",
     "ConvergenceWarning",
     "SeparationWarning",
     "add1",

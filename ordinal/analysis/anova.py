@@ -107,8 +107,8 @@ def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
     model, estimates = model_of(fit, "anova"), fit._estimates
     warn_if_unsound(fit, "anova")
     design, place = model.design, {name: k for k, name in enumerate(estimates.estimable_names)}
-    if not set(design.names) <= set(estimates.names):
-        raise TypeError("This model's terms have an effect for each object. Test them with drop1.")
+    if not model.tabular:
+        raise TypeError("Test the terms of a model of paired comparisons with drop1.")
     kept = np.array([name in place for name in design.names], dtype=bool)
     rows = [place[name] for name in design.names if name in place]
     hypotheses = (

@@ -15,6 +15,8 @@ from ordinal.results.hypotheses import ChiSquareTest
 def _root_correlation(fit: Result, purpose: str) -> tuple[Floats, Ints, float]:
     """The triangular root of the independent columns' correlation matrix; those columns; the number of cases."""
     model = model_of(fit, purpose)
+    if not model.tabular:
+        raise TypeError(f"{purpose} does not apply to paired comparisons.")
     columns, weights = model.design.columns(model.frame), model.weights
     if not columns:
         raise ValueError(f"{purpose} needs a model with predictors.")

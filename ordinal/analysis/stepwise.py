@@ -72,7 +72,7 @@ def step(
     if direction == "forward" and scope is None:
         raise ValueError("A forward search needs scope=, the terms that may be added.")
     lower, upper = _bounds(model, scope)
-    model = model.with_frame(model.frame.extended(text for term in upper for text in term))
+    model = model.with_variables(text for term in upper for text in term)
     search = _Search(
         criterion, lower if direction != "forward" else None, upper if direction != "backward" else []
     )

@@ -114,7 +114,7 @@ def _part_test(fit: OrdinalResult, part: str, scope: str | Sequence[str] | None)
         else scope_terms(model, scope)
     )
     terms = [term for term in dict.fromkeys(terms) if set(term) not in map(set, parts[part])]
-    model = model.with_frame(model.frame.extended(text for term in terms for text in term))
+    model = model.with_variables(text for term in terms for text in term)
     return _one_at_a_time(
         fit, f"{part}_test", terms, lambda t: model.with_parts(**{**parts, part: [*parts[part], t]})
     )

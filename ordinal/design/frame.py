@@ -37,16 +37,8 @@ class Frame:
     def for_prediction(cls, variables: Mapping[str, Variable], data: Any, **extras: Column) -> "Frame":
         """The complete rows of new data, under the training state of every variable."""
         reading = Reading(Table.of(data, "newdata"), predicting=True)
-        values = {
-            text: reading.require(variable.name, variable.apply(reading.table))
-            for text, variable in variables.items()
-        }
-        for name, column in extras.items():
-            reading.require(name, column)
-        reading.settle()
-        return cls(
-            reading.table, reading.rows, dict(variables), reading.arrays(values), reading.arrays(extras)
-        )
+        reading.apply(variables)
+        return reading.frame(**{name: reading.require(name, column) for name, column in extras.items()})
 
     def __len__(self) -> int:
         return len(self.table) if self.rows is None else len(self.rows)
@@ -114,7 +106,7 @@ class Reading:
         self.notes: list[str] = []
         self.remarks: list[str] = []
         self.missing: dict[str, Bools] = {}
-        self._reserved = set(table.names_in(*reserved))
+        self.reserved = set(table.names_in(*reserved))
         self._excluded: list[tuple[str, Bools]] = []
         self._variables: dict[str, tuple[Variable, Column]] = {}
         self._unchecked: dict[str, Floats] = {}
@@ -148,12 +140,12 @@ class Reading:
         if text is None:
             raise ValueError(f"The formula {formula!r} has no response. Write it as 'y ~ x1 + x2'.")
         variable, column = Variable.read(text, self.table)
-        self._reserved.update(variable.columns)
+        self.reserved.update(variable.columns)
         return variable.name, self.require(variable.name, column) if required else column
 
     def formula(self, text: str, random: bool = False) -> Formula:
         """Parse, and read the variables. Read the response first."""
-        formula = parse(text, [name for name in self.table.names if name not in self._reserved])
+        formula = parse(text, [name for name in self.table.names if name not in self.reserved])
         if formula.random and not random:
             raise ValueError(f"The random term ({formula.random[0]}) needs a mixed model: use clmm.")
         for variable in formula.variables:
@@ -161,6 +153,11 @@ class Reading:
                 self._variables[variable] = Variable.read(variable, self.table)
                 self.require(self._variables[variable][0].name, self._variables[variable][1])
         return formula
+
+    def apply(self, variables: Mapping[str, Variable]) -> None:
+        """Read the variables of a fitted model."""
+        for text, variable in variables.items():
+            self._variables[text] = variable, self.require(variable.name, variable.apply(self.table))
 
     def one_sided(self, argument: str, text: str | None) -> Formula:
         if text is None:
@@ -196,6 +193,14 @@ class Reading:
         warn_of_lookalikes(name, factor.levels)
         return factor
 
+    @property
+    def kept(self) -> Bools:
+        """The rows that nothing has ruled out so far."""
+        kept = np.ones(len(self.table), dtype=bool)
+        for rows in [*self.missing.values(), *(rows for _, rows in self._excluded)]:
+            kept &= ~rows
+        return kept
+
     def settle(self) -> None:
         """Fix the rows, and note why each of the others is out."""
         keep = np.ones(len(self.table), dtype=bool)
@@ -227,7 +232,12 @@ class Reading:
         """Extras have a value for every row of the table, or are None."""
         self.settle()
         variables = {text: variable for text, (variable, _) in self._variables.items()}
-        values = {text: v.learn_coding(self.pick(column)) for text, (v, column) in self._variables.items()}
+        if self.predicting:
+            values = self.arrays({text: column for text, (_, column) in self._variables.items()})
+        else:
+            values = {
+                text: v.learn_coding(self.pick(column)) for text, (v, column) in self._variables.items()
+            }
         return Frame(self.table, self.rows, variables, values, self.arrays(extras), self.notes + self.remarks)
 
 

@@ -107,11 +107,11 @@ class Design:
         for k, term in enumerate(self.terms):
             key = (term, self.codings[k], tuple(id(self.variables[text].contrast) for text in term))
             if key not in frame.encoded:
-                frame.encoded[key] = self._encode(k, frame)
+                frame.encoded[key] = self.encode(k, frame)
             columns += frame.encoded[key]
         return columns
 
-    def _encode(self, k: int, frame: Frame) -> list[Floats]:
+    def encode(self, k: int, frame: Frame) -> list[Floats]:
         columns, *others = (
             self.variables[text].encode(frame.values[text], full) for text, full in self._parts(k)
         )

@@ -141,6 +141,10 @@ def _lexemes(piece: str) -> Iterator[str]:
         ):
             last = closing(k)
             yield _canonical(piece[start : found[last][2]])
+        elif token == "each" and k + 1 < len(found) and found[k + 1][0] == "(":
+            last = closing(k + 1)
+            inside = _lexemes(piece[found[k + 1][2] : found[last][1]])
+            yield from ["(", *(x if x in _OPERATORS or x.isdigit() else f"each({x})" for x in inside), ")"]
         elif is_column(token):
             while last + 1 < len(found) and found[last + 1][0][0] in "([." and found[last + 1][0] != ".":
                 last = closing(last + 1) if found[last + 1][0] in _OPENING else last + 1

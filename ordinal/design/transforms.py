@@ -158,7 +158,7 @@ def _summary(statistic: Any) -> Any:
 
 
 FUNCTIONS: dict[str, Any] = {
-    **dict.fromkeys(["I", "offset", "each"], _identity),
+    **dict.fromkeys(["I", "offset", "each", "difference"], _identity),
     **dict.fromkeys(["factor", "as_factor", "ordered", "as_ordered"], factor),
     **{name: getattr(np, name) for name in ["log2", "log10", "log1p", "exp", "expm1", "sqrt"]},
     **{name: getattr(np, name) for name in ["abs", "sign", "floor", "sin", "cos", "tan", "tanh"]},

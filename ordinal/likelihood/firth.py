@@ -37,7 +37,10 @@ class FirthLikelihood:
         information = self.expected_information(x, rows.weights)
         leverage, by_u = self._leverages(full, self.basis @ (self.basis @ information.inverse).T)
         by_u *= rows.weights[:, None] / 2
-        gradient = sums.gradient(likelihood.thresholds) + np.r_[by_u.sum(axis=0) @ J, -by_u.sum(axis=1) @ rows.matrix]
+        gradient = (
+            sums.gradient(likelihood.thresholds)
+            + np.r_[by_u.sum(axis=0) @ J, -by_u.sum(axis=1) @ rows.matrix]
+        )
         # The penalty bends the likelihood about as much as `leverage` further cases in each row would.
         bent = self.expected_information(x, rows.weights * (1 + np.nan_to_num(leverage)))
         return Evaluation(sums.loglik + information.log_determinant / 2, gradient @ self.basis, bent)

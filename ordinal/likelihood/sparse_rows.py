@@ -34,7 +34,9 @@ class SparseRows:
         """Shares the slots' memory: never let scipy sort it in place."""
         starts = np.arange(len(self) + 1) * self.index.shape[1]
         starts = starts.astype(np.int32) if self.index.size < 2**31 else starts
-        return sparse.csr_array((self.value.ravel(), self.index.ravel(), starts), shape=(len(self), self.size))
+        return sparse.csr_array(
+            (self.value.ravel(), self.index.ravel(), starts), shape=(len(self), self.size)
+        )
 
     def predictor(self, beta: Floats) -> Floats:
         return self.matrix @ beta + (0 if self.offset is None else self.offset)
@@ -46,7 +48,9 @@ class SparseRows:
         """With the columns of each label summed, and those with a negative label left out."""
         size = int(labels.max(initial=-1)) + 1
         index = np.ascontiguousarray(labels.astype(np.int32)[self.index][:, : None if size else 0])
-        return replace(self, index=np.maximum(index, 0), value=self.value[:, : index.shape[1]] * (index >= 0), size=size)
+        return replace(
+            self, index=np.maximum(index, 0), value=self.value[:, : index.shape[1]] * (index >= 0), size=size
+        )
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,9 @@ class SparseLikelihood:
         return self.thresholds.size + self.rows.size
 
     def split(self, x: Floats) -> tuple[Floats, Floats]:
-        return self.thresholds.expand(x[: self.thresholds.size]), np.ascontiguousarray(x[self.thresholds.size :])
+        return self.thresholds.expand(x[: self.thresholds.size]), np.ascontiguousarray(
+            x[self.thresholds.size :]
+        )
 
     def u(self, x: Floats) -> Floats:
         theta, beta = self.split(x)
@@ -89,21 +95,29 @@ class SparseLikelihood:
         sums, J = self.sums(x, self.rows.y, self.rows.weights), self.thresholds.dense
         if not np.isfinite(sums.loglik):
             return Evaluation(-np.inf, x, None)
-        among = replace(sums, cross=sums.cross[:, :, :0], corner=np.zeros((0, 0))).information(self.thresholds)
-        information = Implicit(among.matrix, J.T @ sums.cross[:, 0], self.rows, sums.corner, gauges, np.zeros(len(x)))
+        among = replace(sums, cross=sums.cross[:, :, :0], corner=np.zeros((0, 0))).information(
+            self.thresholds
+        )
+        information = Implicit(
+            among.matrix, J.T @ sums.cross[:, 0], self.rows, sums.corner, gauges, np.zeros(len(x))
+        )
         return Evaluation(sums.loglik, sums.gradient(self.thresholds), information)
 
     def _ends(self, upper: bool) -> sparse.csr_array:
         """Each row's predictor u at one end of its level, as a form in the parameters."""
         J = np.pad(self.thresholds.dense, [(1, 1), (0, 0)])
-        return sparse.hstack([sparse.csr_array(J[self.rows.y + upper]), -self.rows.matrix.copy()], format="csr")
+        return sparse.hstack(
+            [sparse.csr_array(J[self.rows.y + upper]), -self.rows.matrix.copy()], format="csr"
+        )
 
     def scores(self, x: Floats) -> sparse.csr_array:
         """Rows x parameters, unweighted."""
         y, (theta, beta) = self.rows.y, self.split(x)
         ends = pad(theta)[[y, y + 1]] - self.rows.predictor(beta)
         _, lower, upper = self.family.link.interval(ends[0], ends[1])
-        return sparse.csr_array(self._ends(True) * upper.first[:, None] - self._ends(False) * lower.first[:, None])
+        return sparse.csr_array(
+            self._ends(True) * upper.first[:, None] - self._ends(False) * lower.first[:, None]
+        )
 
     def margins(self) -> sparse.csr_array:
         """Forms in the parameters, none of which can fall without harming some row."""
@@ -141,9 +155,13 @@ class Implicit:
 
     def times(self, vector: Floats) -> Floats:
         (alpha, beta), X = np.split(vector, [len(self.among)]), self.rows.matrix
-        product = self.ridge * vector + np.r_[
-            self.among @ alpha + self.cross @ beta, alpha @ self.cross + X.T @ (self.curvature * (X @ beta))
-        ]
+        product = (
+            self.ridge * vector
+            + np.r_[
+                self.among @ alpha + self.cross @ beta,
+                alpha @ self.cross + X.T @ (self.curvature * (X @ beta)),
+            ]
+        )
         for gauge in self.gauges:
             product[gauge] += self._diagonal[gauge].mean() * vector[gauge].mean()
         return product
@@ -153,4 +171,6 @@ class Implicit:
 
         operator = LinearOperator((len(rhs), len(rhs)), lambda v: self.times(v) + shift * v, dtype=float)
         # A rough step does: the next one corrects it, for less than solving this one exactly would cost.
-        return cg(operator, rhs, rtol=1e-3, maxiter=5000, M=sparse.diags_array(1 / (self._diagonal + shift)))[0]
+        return cg(operator, rhs, rtol=1e-3, maxiter=5000, M=sparse.diags_array(1 / (self._diagonal + shift)))[
+            0
+        ]

@@ -1,6 +1,5 @@
 """Ridge, lasso and elastic net for the ordinal families."""
 
-from ordinal.solvers.grid import Grid
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -36,6 +35,7 @@ from ordinal.results.model import Call, keywords
 from ordinal.results.net import NetForm, NetPathResult
 from ordinal.results.path import Tuned
 from ordinal.solvers.elastic_net import Penalty
+from ordinal.solvers.grid import Grid
 
 
 def clmnet(

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -33,23 +35,27 @@ class Covariance:
     def robust(self) -> bool:
         return self.kind != "nonrobust"
 
-    def meat(self, pieces: Iterable[tuple[Any, Floats]], weights: Floats, clusters: Ints | None) -> Floats:
+    def meat(self, pieces: Iterable[tuple[Any, Any]], weights: Floats, clusters: Ints | None) -> Floats:
         """From slices of the rows, each with its rows x parameters of unweighted scores."""
         if self.kind != "cluster" or clusters is None:
             # A frequency weight repeats a row; a sampling weight magnifies it.
             counts = weights**2 if self.sampling else weights
-            return sum((scores.T @ (scores * counts[rows, None]) for rows, scores in pieces), np.zeros(1))
+            return _dense(reduce(add, (scores.T @ (scores * counts[rows, None]) for rows, scores in pieces)))
         labels, codes = np.unique(clusters, return_inverse=True)
         if len(labels) < 2:
             raise ValueError("Clustered standard errors need at least two groups, but groups has one.")
         members = sparse.csc_array(
             (weights, codes, np.arange(len(codes) + 1)), shape=(len(labels), len(codes))
         )
-        totals = sum((members[:, rows] @ scores for rows, scores in pieces), np.zeros(1))
-        return totals.T @ totals * len(labels) / (len(labels) - 1)
+        totals = reduce(add, (members[:, rows] @ scores for rows, scores in pieces))
+        return _dense(totals.T @ totals) * len(labels) / (len(labels) - 1)
 
     def notes(self, clusters: Ints | None) -> list[str]:
         notes = ["Sampling weights: logLik is a pseudo-likelihood, so there is no AIC."] * self.sampling
         if self.kind == "cluster" and clusters is not None:
             return [*notes, f"Standard errors are clustered, on {len(np.unique(clusters)):,} groups."]
         return notes + ["Standard errors are robust (HC0)."] * self.robust
+
+
+def _dense(matrix: Any) -> Floats:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix

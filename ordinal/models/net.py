@@ -1,6 +1,5 @@
 """An elastic net's data and settings, as a path, at one lambda, and tuned."""
 
-from ordinal.solvers.grid import Grid
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +26,7 @@ from ordinal.results.net import NetForm, NetPathResult, NetResult
 from ordinal.results.path import Tuned
 from ordinal.results.report import Report
 from ordinal.solvers.elastic_net import NetPath, NetProblem, Penalty
+from ordinal.solvers.grid import Grid
 
 _SHARED_WITH_CLM = ("family", "link", "threshold", "reverse", "sign", "weights", "levels", "subset")
 

@@ -1,7 +1,7 @@
 """What a result keeps of its training data: enough to refit it with other terms, rows or weights."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -61,6 +61,7 @@ class Model(ABC):
     """
 
     resampling: ClassVar[tuple[str, ...]] = ("cases", "parametric")  # the bootstraps that suit it, best first
+    tabular: ClassVar[bool] = True  # whether the predictor is the design's columns, on the frame's rows
 
     call: Call
     frame: Frame
@@ -112,6 +113,10 @@ class Model(ABC):
 
     def with_frame(self: M, frame: Frame) -> M:
         return replace(self, frame=frame)
+
+    def with_variables(self: M, texts: Iterable[str]) -> M:
+        """With further variables read, for terms to come."""
+        return self.with_frame(self.frame.extended(texts))
 
     def with_terms(self: M, terms: Sequence[Term]) -> M:
         frame = self.frame.extended(text for term in terms for text in term)

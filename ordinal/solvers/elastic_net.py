@@ -1,6 +1,5 @@
 """The elastic net's path: standardisation, the sequence of penalties, and warm starts."""
 
-from ordinal.solvers.grid import Grid
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from ordinal._net_loss import NetLoss
 from ordinal._types import Bools, Floats, Ints
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.thresholds import Thresholds
-from ordinal.messages import check_count, check_fraction, listing
+from ordinal.solvers.grid import Grid
 from ordinal.solvers.newton import InfeasibleStart
 
 

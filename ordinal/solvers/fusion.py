@@ -16,7 +16,9 @@ from ordinal._types import Bools, Floats, Ints
 from ordinal.likelihood.curvature import Dense, Evaluation
 from ordinal.solvers.newton import HALVINGS, Objective, ascent
 
-DAMPING = 1e-10  # of the diagonal, so that a confounded direction runs to its first collision and not to infinity
+DAMPING = (
+    1e-10  # of the diagonal, so that a confounded direction runs to its first collision and not to infinity
+)
 SLACK = 1e-9  # of the forces in play: a smaller excess is rounding, and splits nothing
 SETTLED = 1e-9  # a step's square in the information's metric; the error after it is about as small
 
@@ -41,7 +43,9 @@ class Block:
         if self.sizes is None:
             return [(own, np.asarray(self.pairs))]
         if self.pairs is None:
-            return [(np.array([j, -1]), size * (1 - np.eye(2))) for j, size in zip(own, self.sizes, strict=True)]
+            return [
+                (np.array([j, -1]), size * (1 - np.eye(2))) for j, size in zip(own, self.sizes, strict=True)
+            ]
         return [(np.r_[own, -1], np.block([[self.pairs, self.sizes[:, None]], [self.sizes, 0]]))]
 
 
@@ -74,7 +78,9 @@ class Fusion:
         self.parameter = np.concatenate([nodes for nodes, _ in graphs])
         self.graph_of = np.repeat(np.arange(len(graphs)), [len(nodes) for nodes, _ in graphs])
         self.real = self.parameter >= 0
-        self.gauges = [(slice(first, first + b.count), b.sizes is not None) for b, first in placed if b.relative]
+        self.gauges = [
+            (slice(first, first + b.count), b.sizes is not None) for b, first in placed if b.relative
+        ]
 
     def _on_nodes(self, x: Floats) -> Floats:
         return np.append(x, 0.0)[self.parameter]
@@ -110,7 +116,9 @@ class Fusion:
         force[~self.real] = 0
         totals = np.bincount(of_node, force)
         force[~self.real] = -totals[of_node[~self.real]]
-        rising = self.graph.rising(groups.nodes, np.flatnonzero(np.append(groups.starts, True)), force - slack)
+        rising = self.graph.rising(
+            groups.nodes, np.flatnonzero(np.append(groups.starts, True)), force - slack
+        )
         return rising & (np.bincount(of_node, ~rising) > 0)[of_node]
 
     def largest_lambda(self, x: Floats, score: Floats) -> float:
@@ -146,7 +154,9 @@ class Fusion:
         while (passing := self._passing(bold, values)).any():
             values = self._optimum(model, pull, x, bold := bold.merged(passing))
         found = values[bold.of_node[self.real]]
-        if bold is groups or (model.score((found + x) / 2) - pull) @ (found - x) > 1e-13 * (1 + abs(pull @ x)):
+        if bold is groups or (model.score((found + x) / 2) - pull) @ (found - x) > 1e-13 * (
+            1 + abs(pull @ x)
+        ):
             return found
         # Otherwise move only as far as the first collision, which always does.
         while (passing := self._passing(groups, target)).any():
@@ -194,7 +204,9 @@ def _constrained_step(penalty: Fusion, at: Evaluation, value: float, x: Floats) 
     matrix, gradient = at.information.matrix.copy(), at.gradient.copy()
     diagonal = matrix.diagonal() + 1e-4 * matrix.diagonal().max(initial=1e-4)
     matrix[np.diag_indices(len(x))] += DAMPING * diagonal
-    stiffness = [diagonal[gauge].mean() * (1e3 if held else 1 / len(x[gauge])) for gauge, held in penalty.gauges]
+    stiffness = [
+        diagonal[gauge].mean() * (1e3 if held else 1 / len(x[gauge])) for gauge, held in penalty.gauges
+    ]
     for (gauge, _), amount in zip(penalty.gauges, stiffness, strict=True):
         matrix[gauge, gauge] += amount
     point = x
@@ -214,7 +226,9 @@ class Fused(NamedTuple):
     converged: bool
 
 
-def maximise(objective: Objective, penalty: Fusion, value: float, start: Fused, max_iter: int, unit: float) -> Fused:
+def maximise(
+    objective: Objective, penalty: Fusion, value: float, start: Fused, max_iter: int, unit: float
+) -> Fused:
     """Of the objective less `value` > 0 times the penalty."""
     x, at, _ = start
     for _ in range(max_iter):

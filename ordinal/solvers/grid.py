@@ -28,5 +28,3 @@ class Grid:
 
     def below(self, largest: float) -> Floats:
         return largest * np.geomspace(1, self.min_ratio, self.count) if self.lambdas is None else self.lambdas
-
-

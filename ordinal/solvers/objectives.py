@@ -29,7 +29,9 @@ def ridged(objective: Objective, ridge: Floats) -> Objective:
         at = objective(x)
         if at.information is None:
             return at
-        return Evaluation(at.value - ridge @ x**2 / 2, at.gradient - ridge * x, at.information.with_ridge(ridge))
+        return Evaluation(
+            at.value - ridge @ x**2 / 2, at.gradient - ridge * x, at.information.with_ridge(ridge)
+        )
 
     return evaluate
 

@@ -36,8 +36,17 @@ def test_optimality_conditions_hold(form, family, link, threshold, alpha, q, fla
     path = clmnet(
         sparse.csr_array(X) if as_sparse else X,
         data.y,
-        **{"family": family, "link": link, "threshold": threshold, "reverse": reverse, "standardize": standardize},
-        **{"alpha": alpha, "q": q, "parallel": form[0], "nonparallel": form[1], "weights": w, "offset": offset},
+        family=family,
+        link=link,
+        threshold=threshold,
+        reverse=reverse,
+        standardize=standardize,
+        alpha=alpha,
+        q=q,
+        parallel=form[0],
+        nonparallel=form[1],
+        weights=w,
+        offset=offset,
         group_lasso=groups,
         penalty_factors={"x4": 2},
         positive=["x2"] * positive,
@@ -51,7 +60,10 @@ def test_optimality_conditions_hold(form, family, link, threshold, alpha, q, fla
         u = J @ c[:k] + model.slope_sign * ((X / scale) @ c[k:].reshape(-1, 4).T @ vectors + offset[:, None])
         return np.average(model.log_probabilities(u)[np.arange(120), data.y - 1], weights=w)
 
-    value, coefs = path.lambdas[-1], path.coefs.iloc[-1].to_numpy() * np.r_[np.ones(k), np.tile(scale, len(vectors))]
+    value, coefs = (
+        path.lambdas[-1],
+        path.coefs.iloc[-1].to_numpy() * np.r_[np.ones(k), np.tile(scale, len(vectors))],
+    )
     assert path.llf[-1] == pytest.approx(w.sum() * mean_loglik(coefs), rel=1e-10)
     gradient = jacobian(mean_loglik, coefs)
     assert np.abs(gradient[:k]).max() < 1e-6
@@ -68,8 +80,14 @@ def test_optimality_conditions_hold(form, family, link, threshold, alpha, q, fla
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("threshold", THRESHOLDS)
 def test_no_penalty_is_clm(survey, family, threshold):
-    formula, options = "y ~ age + region + offset(score)", {"family": family, "threshold": threshold, "weights": "w"}
-    free, plain = clmnet(formula, survey, lambdas=[0.1, 0], **options).select(1), clm(formula, survey, **options)
+    formula, options = (
+        "y ~ age + region + offset(score)",
+        {"family": family, "threshold": threshold, "weights": "w"},
+    )
+    free, plain = (
+        clmnet(formula, survey, lambdas=[0.1, 0], **options).select(1),
+        clm(formula, survey, **options),
+    )
     pd.testing.assert_series_equal(free.params, plain.params, atol=1e-7, rtol=0)
     for kind in ("prob", "linear"):
         np.testing.assert_allclose(free.predict(survey, kind), plain.predict(survey, kind), atol=1e-7)
@@ -77,7 +95,9 @@ def test_no_penalty_is_clm(survey, family, threshold):
 
 
 def test_non_parallel_without_a_penalty_is_nominal(survey):
-    free = clmnet("y ~ age + urban", survey, lambdas=[0], parallel=False, nonparallel=True, family="acat").select(0)
+    free = clmnet(
+        "y ~ age + urban", survey, lambdas=[0], parallel=False, nonparallel=True, family="acat"
+    ).select(0)
     plain = clm("y ~ 1", survey, nominal="~ age + urban", family="acat")
     np.testing.assert_allclose(free.predict(), plain.predict(), atol=1e-7)
     np.testing.assert_allclose(free.refit().params, plain.params)
@@ -89,14 +109,20 @@ def test_every_form_of_input_gives_the_same_path():
     for matrix in (X, X.to_numpy(), sparse.csc_matrix(X)):
         path = clmnet(matrix, data.y)
         pd.testing.assert_frame_equal(path.coefs, whole.coefs, atol=1e-6)
-        for ours, theirs in [(path.select(5), whole.select(5)), (path.select(5).refit(), whole.select(5).refit())]:
+        for ours, theirs in [
+            (path.select(5), whole.select(5)),
+            (path.select(5).refit(), whole.select(5).refit()),
+        ]:
             np.testing.assert_allclose(ours.predict(matrix), theirs.predict(data), atol=1e-6)
 
 
 def test_a_large_sparse_matrix_stays_sparse():
     rng = np.random.default_rng(0)
     n, p = 50_000, 200_000  # 80 GB if dense
-    X = sparse.csr_array((np.ones(2 * n), (np.tile(np.arange(n), 2), np.r_[rng.integers(2, size=n), rng.integers(2, p, n)])), (n, p))
+    X = sparse.csr_array(
+        (np.ones(2 * n), (np.tile(np.arange(n), 2), np.r_[rng.integers(2, size=n), rng.integers(2, p, n)])),
+        (n, p),
+    )
     y = np.digitize(2 * X[:, [0]].toarray().ravel() + rng.logistic(size=n), [0, 2])
     assert set(clmnet(X, y, n_lambda=3, lambda_min_ratio=0.2).select(2).selected) <= {"x1", "x2"}
 
@@ -104,7 +130,9 @@ def test_a_large_sparse_matrix_stays_sparse():
 def test_counts_are_weighted_rows(housing):
     wide = housing.pivot_table("Freq", ["Infl", "Type", "Cont"], "Sat", observed=True).reset_index()
     counted = clmnet("cbind(Low, Medium, High) ~ Infl + Type", wide)
-    pd.testing.assert_frame_equal(counted.coefs, clmnet("Sat ~ Infl + Type", housing, weights="Freq").coefs, atol=1e-6)
+    pd.testing.assert_frame_equal(
+        counted.coefs, clmnet("Sat ~ Infl + Type", housing, weights="Freq").coefs, atol=1e-6
+    )
 
 
 def test_constant_and_duplicate_columns_change_nothing():
@@ -132,7 +160,9 @@ def test_the_adaptive_lasso_divides_by_the_ridge_pilot():
     data = ratings(200, 4)[[*COLUMNS, "y"]]
     pilot = clmnet("y ~ .", data, alpha=0, lambdas=[1 / 200]).coefs.iloc[0, 3:] * data[COLUMNS].std(ddof=0)
     by_hand = clmnet("y ~ .", data, penalty_factors=1 / pilot.abs(), lambdas=[0.02])
-    pd.testing.assert_frame_equal(clmnet("y ~ .", data, adaptive=True, lambdas=[0.02]).coefs, by_hand.coefs, atol=1e-5)
+    pd.testing.assert_frame_equal(
+        clmnet("y ~ .", data, adaptive=True, lambdas=[0.02]).coefs, by_hand.coefs, atol=1e-5
+    )
 
 
 def test_a_crossing_path_ends_and_says_so():
@@ -166,7 +196,9 @@ def test_bad_options_are_named(options, message):
 
 def test_goodness_of_fit_applies_to_a_selected_fit():
     tests = [ordinal.lipsitz_test, ordinal.fagerland_hosmer_test, ordinal.pulkstenis_robinson_test]
-    fits = [clmnet("y ~ .", ratings(500, 6, levels=3, seed=seed), lambdas=[0.005]).select(0) for seed in range(40)]
+    fits = [
+        clmnet("y ~ .", ratings(500, 6, levels=3, seed=seed), lambdas=[0.005]).select(0) for seed in range(40)
+    ]
     for test in tests:
         assert stats.binomtest(sum(test(fit).pvalue < 0.1 for fit in fits), 40, 0.1).pvalue > 0.01
     assert evaluate(fits[0], "kfold", seed=0).log_loss > evaluate(fits[0]).log_loss
@@ -184,7 +216,9 @@ def test_every_form_of_folds():
 
 
 def test_tuning_is_seeded_for_any_n_jobs_and_can_be_nested():
-    one, two = (cv_clmnet("y ~ .", ratings(100, 8), alpha=[0.2, 1], n_lambda=6, seed=1, n_jobs=n) for n in (1, 2))
+    one, two = (
+        cv_clmnet("y ~ .", ratings(100, 8), alpha=[0.2, 1], n_lambda=6, seed=1, n_jobs=n) for n in (1, 2)
+    )
     pd.testing.assert_frame_equal(one.scores, two.scores, check_exact=True)
     best = one.scores.loc[one.scores.loglik.idxmax()]
     assert (one.best.alpha, one.best_lambda) == (best.alpha, best["lambda"])
