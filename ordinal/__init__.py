@@ -22,13 +22,19 @@ from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
 from ordinal.messages import ConvergenceWarning, SeparationWarning
 from ordinal.models.btl import btl
+from ordinal.models.btllasso import btllasso, cv_btllasso, ranking_lasso
 from ordinal.models.clm import clm
 from ordinal.models.clmnet import clmnet, cv_clmnet
+from ordinal.models.goals import goal_model
 from ordinal.models.races import harsm, hensm
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "goal_model",
+    "btllasso",
+    "cv_btllasso",
+    "ranking_lasso",
     "btl",
     "ConvergenceWarning",
     "SeparationWarning",

@@ -15,6 +15,7 @@ from ordinal.messages import ConvergenceWarning, check_choice, check_count, warn
 from ordinal.models.folds import Cases
 from ordinal.parallel import generators, run_all
 from ordinal.results.base import Fitted, normal_quantile
+from ordinal.results.path import Tuned
 from ordinal.results.summary import Summarised, Summary
 
 
@@ -137,9 +138,16 @@ def _replicate(fit: Any, cases: Cases | None, statistic: Any, rng: np.random.Gen
     """The statistic, or why there is none."""
     model = fit._model
     try:
-        refit = (
-            model.simulated(fit._chosen, rng) if cases is None else model.reweighted(cases.resample(rng))
-        ).fit(fit)
+        sample = model.simulated(fit._chosen, rng) if cases is None else model.reweighted(cases.resample(rng))
+        if (
+            cases is not None
+            and isinstance(fit, Tuned)
+            and model.units is None
+            and (model.weights == 1).all()
+        ):
+            # Copies of a case stay in one fold, or the tuning would test on what it had trained on.
+            sample = sample.with_frame(sample.frame.assign(unit=np.arange(len(sample.frame))))
+        refit = sample.fit(fit)
     except ValueError as error:
         return str(error)
     return _recorded(refit, statistic) if refit.converged else " ".join(refit._report.troubles)

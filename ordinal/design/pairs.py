@@ -39,7 +39,8 @@ class Effect(NamedTuple):
 class PairDesign:
     """The coefficients run abilities, order, then the columns of `covariates`.
 
-    `origins` names each variable's tables' columns; `by_object` has the values of columns that depend on the object alone.
+    `origins` has the table of each column that the formula reads. `by_object` has each object's value, for the
+    columns that depend on the object alone.
     """
 
     objects: list[Any]
@@ -187,7 +188,8 @@ class PairDesign:
 
     def _in_own_table(self, effect: Effect, table: Any) -> Floats | None:
         """None if the table has rows that the fit could not code."""
-        k, design = self.covariates.term_of_column[effect.column], self.covariates
+        design = self.covariates
+        k = design.terms.index(self.term_of(effect))
         try:
             frame = Frame.for_prediction({text: design.variables[text] for text in design.terms[k]}, table)
         except ValueError:
@@ -245,17 +247,9 @@ class PairDesign:
     def strengths(self) -> sparse.csr_array:
         """Objects x coefficients: each object's ability, plus the effects of its own covariates."""
         m = len(self.objects)
-        parts = [sparse.csr_array((m, 0))]
-        for effect in self.effects:
-            own = (
-                np.ones(m)
-                if effect.term == "intercepts" and effect.column is None
-                else self.by_object.get(effect.column)
-            )  # type: ignore[arg-type]
-            own = np.zeros(m) if own is None else own
-            parts.append(
-                sparse.csr_array((own - own.mean())[:, None])
-                if effect.kind == "global"
-                else sparse.diags_array(own)
-            )
+        parts = [sparse.eye_array(m, m * self.abilities)]
+        for effect in self.effects[self.abilities :]:
+            own = np.zeros(m) if effect.column is None else self.by_object.get(effect.column, np.zeros(m))
+            shared = effect.kind == "global"
+            parts.append(sparse.csr_array((own - own.mean())[:, None]) if shared else sparse.diags_array(own))
         return sparse.hstack(parts, format="csr")

@@ -9,7 +9,8 @@ from ordinal.plots.fits import (
     residuals,
     slices,
 )
-from ordinal.plots.paths import n_terms, path, validation
+from ordinal.plots.pairs import ranking
+from ordinal.plots.paths import n_terms, path, term_sizes, validation
 
 __all__ = [
     "calibration",
@@ -19,7 +20,9 @@ __all__ = [
     "path",
     "probabilities",
     "profile",
+    "ranking",
     "residuals",
     "slices",
+    "term_sizes",
     "validation",
 ]

@@ -65,9 +65,16 @@ def probabilities(
     return ax
 
 
+def _with_members(params: Any, names: list[str]) -> list[str]:
+    """A term's name stands for its coefficients: those of its levels, or of its objects."""
+    if isinstance(params, str) and params not in names:
+        params = [name for name in names if str(name).startswith(f"{params}[")] or params
+    return chosen_names(params, names)
+
+
 def _slopes(fit: Result, params: Any) -> list[str]:
     names = fit._estimates.estimable_names
-    return chosen_names(params, names) if params is not None else names[fit._n_intercepts :] or names
+    return _with_members(params, names) if params is not None else names[fit._n_intercepts :] or names
 
 
 def coefficients(
@@ -80,7 +87,7 @@ def coefficients(
 ) -> Any:
     """A forest plot of a fit's coefficients, or of a bootstrap's intervals. `method` is as in their `conf_int`."""
     if isinstance(fit, Bootstrap):
-        names = chosen_names(params, fit.params.index)
+        names = _with_members(params, list(fit.params.index))
         limits = fit.conf_int(alpha, method or "percentile").loc[names]
     else:
         limits = fit.conf_int(alpha, method or "wald", params=(names := _slopes(fit, params)))

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ordinal._types import Floats
 from ordinal.messages import check_choice
 from ordinal.plots.canvas import axes, legend, text
+from ordinal.results.fusion import FusionPath
 from ordinal.results.path import Path, Tuned
 
 
@@ -27,8 +29,21 @@ def path(fit: Path | Tuned, term: str | None = None, *, ax: Any = None) -> Any:
     """The coefficients along a path, labelled at its end: all that enter, or those of one term."""
     whole = fit.path if isinstance(fit, Tuned) else fit
     table = whole._trajectories(term)
-    ax = _lambda_axes(ax, whole.lambdas, term or "coefficient", fit)
-    lines = ax.plot(whole.lambdas, table.to_numpy(), linewidth=1.2) if table.size else []
+    ax = _lambda_axes(ax, whole.lambdas, term or table.columns.name or "coefficient", fit)
+    return _labelled_lines(ax, whole.lambdas, table)
+
+
+def term_sizes(fit: Path | Tuned, measure: str = "l2", *, ax: Any = None) -> Any:
+    """One line for each term of a `btllasso` path: its ``"l2"`` norm, or the size of its ``"penalty"``."""
+    whole = fit.path if isinstance(fit, Tuned) else fit
+    if not isinstance(whole, FusionPath):
+        raise TypeError("term_sizes takes the result of btllasso or cv_btllasso.")
+    ax = _lambda_axes(ax, whole.lambdas, "L2 norm" if measure == "l2" else measure, fit)
+    return _labelled_lines(ax, whole.lambdas, whole.sizes(measure))
+
+
+def _labelled_lines(ax: Any, lambdas: Floats, table: pd.DataFrame) -> Any:
+    lines = ax.plot(lambdas, table.to_numpy(), linewidth=1.2) if table.size else []
     ends = table.iloc[-1].to_numpy()
     labelled = sorted(np.argsort(-np.abs(ends))[:24], key=ends.__getitem__)
     low, high = ax.get_ylim()
@@ -36,7 +51,7 @@ def path(fit: Path | Tuned, term: str | None = None, *, ax: Any = None) -> Any:
         colour = lines[k].get_color()
         ax.annotate(
             text(table.columns[k]),
-            (whole.lambdas[-1], ends[k]),
+            (lambdas[-1], ends[k]),
             (1.02, height),
             textcoords="axes fraction",
             va="center",

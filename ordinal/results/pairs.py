@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ordinal._types import Floats, Seed
 from ordinal.design.factors import Factor
@@ -173,9 +174,7 @@ class PairResult(Result):
         if effect is not None:
             places = {e.name: e.place for e in design.effects if e.kind != "global"}
             place = places[chosen_names(effect, places, "per-object effect")[0]]
-            forms = forms.__class__(
-                (np.ones(len(design.objects)), np.r_[place], np.arange(len(design.objects) + 1)), forms.shape
-            )
+            forms = sparse.eye_array(*forms.shape, k=place.start, format="csr")
         values, gradients = self._combined(forms)
         self._estimates.solver_covariance  # noqa: B018 (raises for point estimates)
         unknown = abs(forms) @ ~self._estimates.estimable[self._n_intercepts :] > 0

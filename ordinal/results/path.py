@@ -53,10 +53,14 @@ class Path(Fitted):
 
     def select(self, choice: str | int = "bic") -> Any:
         """One fit of the path: the best by ``"aic"``, ``"bic"`` or ``"aicc"``, or the one in a given row."""
+        return self._at(self._row(choice))
+
+    def _row(self, choice: str | int) -> int:
         if not isinstance(choice, str):
-            return self._at(checked_row(choice, len(self.lambdas)))
+            return checked_row(choice, len(self.lambdas))
         check_choice("criterion", choice, CRITERIA)
-        return self._at(int(np.nanargmin(self._criteria()[choice])))
+        values = self._criteria()[choice]
+        return int(np.argmax(values <= np.nanmin(values) + 1e-8))  # of equal fits, the most penalised
 
     def _at(self, row: int) -> Any:
         raise NotImplementedError
