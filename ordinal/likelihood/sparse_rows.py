@@ -171,6 +171,9 @@ class Implicit:
 
         operator = LinearOperator((len(rhs), len(rhs)), lambda v: self.times(v) + shift * v, dtype=float)
         # A rough step does: the next one corrects it, for less than solving this one exactly would cost.
-        return cg(operator, rhs, rtol=1e-3, maxiter=5000, M=sparse.diags_array(1 / (self._diagonal + shift)))[
+        step = cg(operator, rhs, rtol=1e-3, maxiter=5000, M=sparse.diags_array(1 / (self._diagonal + shift)))[
             0
         ]
+        for gauge in self.gauges:
+            step[gauge] -= step[gauge].mean()
+        return step

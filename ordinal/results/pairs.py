@@ -220,8 +220,8 @@ class PairResult(Result):
         --------
         >>> fit = btl("result ~ 1", load_icehockey(), first="opponent", second="visitor")
         >>> fit.predict({"opponent": ["Denver"], "visitor": ["Yale"]}).round(2)
-            0.0   0.5   1.0
-        0  0.21  0.11  0.68
+            0.0  0.5   1.0
+        0  0.19  0.1  0.71
         """
         check_choice("type", type, PREDICTION_TYPES)
         frame, rows = self._rows(newdata, tables)

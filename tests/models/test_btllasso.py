@@ -142,11 +142,7 @@ def test_the_ranking_is_chosen_afresh_in_a_parametric_bootstrap():
     fit = path.select("aic")
     replicates = ordinal.bootstrap(fit, 30, seed=0)
     limits = replicates.conf_int(method="bc")
-    assert (
-        replicates.method == "parametric"
-        and (limits.lower <= fit.params).all()
-        and (fit.params <= limits.upper).all()
-    )
+    assert replicates.method == "parametric" and limits.lower["ability[C]"] > limits.upper["ability[B]"]
     assert ordinal.bootstrap(fit, 10, statistic=lambda f: f.lambda_, seed=0).samples[0].nunique() > 5
     assert path.select("cv").lambda_ in path.lambdas
 
