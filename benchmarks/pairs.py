@@ -26,13 +26,21 @@ def with_errors(table):
     return fit.abilities.to_numpy()
 
 
+def by_evalica(*arguments):
+    seconds, result = timed(lambda: evalica.bradley_terry(*arguments))
+    logs = np.log(result.scores.sort_index().to_numpy())
+    return Timed(seconds, logs - logs.mean())
+
+
 def against_peers():
     table, work = games(1_000_000, 1000), "btl with errors, 1,000,000 games, 1,000 objects"
     ours = timed(lambda: with_errors(table))
     winners = [evalica.Winner.X if won else evalica.Winner.Y for won in table["won"]]
-    seconds, result = timed(lambda: evalica.bradley_terry(table["a"], table["b"], winners))
-    logs = np.log(result.scores.sort_index().to_numpy())
-    show(work, ours, "evalica", Timed(seconds, logs - logs.mean()), 1e-3)
+    show(work, ours, "evalica, on the same table", by_evalica(table["a"], table["b"], winners), 1e-6)
+    show(work, ours, "evalica, on lists", by_evalica(table["a"].tolist(), table["b"].tolist(), winners), 1e-6)
+    old = table.astype({"a": object, "b": object})
+    peer = by_evalica(old["a"], old["b"], winners)
+    show("the same, in object columns", timed(lambda: with_errors(old)), "evalica", peer, 1e-6)
     a, b = (pd.factorize(table[side], sort=True)[0] for side in "ab")
     pairs = list(zip(np.where(table["won"], a, b), np.where(table["won"], b, a), strict=True))
     show(work, ours, "choix", timed(lambda: choix.ilsr_pairwise(1000, pairs), 1), 1e-6)

@@ -17,8 +17,10 @@ cdef int check_slots(const int[:, ::1] index, const double[:, ::1] value, Py_ssi
     cdef bint outside = False
     if index.shape[0] != value.shape[0] or index.shape[1] != value.shape[1]:
         raise ValueError("the indices do not match the values")
-    for k in range(count):
-        outside |= <size_t>flat[k] >= <size_t>size
+    cdef unsigned int limit = min(size, 2**31)
+    with nogil:
+        for k in range(count):
+            outside |= <unsigned int>flat[k] >= limit
     if outside:
         raise ValueError("an index lies outside the coefficients")
     return 0
@@ -80,16 +82,59 @@ def gram(const int[:, ::1] index, const double[:, ::1] value, const double[::1] 
     check_slots(index, value, size)
     if weights.shape[0] != index.shape[0]:
         raise ValueError("the rows do not match")
-    half = np.zeros((size, size))
-    cdef double[:, ::1] out = half
+    matrix = np.zeros((size, size))
+    cdef double[:, ::1] out = matrix
+    cdef double[::1] squares = np.zeros(size)  # apart from the matrix, to stay in cache
     cdef double* row
     cdef double weighted
-    cdef Py_ssize_t i, a, b
+    cdef Py_ssize_t i, a, b, tile
     with nogil:
         for i in range(index.shape[0]):
             for a in range(index.shape[1]):
                 weighted, row = weights[i] * value[i, a], &out[index[i, a], 0]
-                row[index[i, a]] += 0.5 * weighted * value[i, a]
+                squares[index[i, a]] += weighted * value[i, a]
                 for b in range(a):
                     row[index[i, b]] += weighted * value[i, b]
-    return half + half.T
+        for tile in range(0, size, 32):
+            for a in range(tile, size):
+                for b in range(tile, min(tile + 32, a + 1)):
+                    out[a, b] = out[b, a] = out[a, b] + out[b, a]
+        for a in range(size):
+            out[a, a] += squares[a]
+    return matrix
+
+
+def gram_times(const int[:, ::1] index, const double[:, ::1] value, const double[::1] weights,
+               const double[::1] vector):
+    """X' diag(weights) X vector, in one pass."""
+    check_slots(index, value, vector.shape[0])
+    if weights.shape[0] != index.shape[0]:
+        raise ValueError("the rows do not match")
+    product = np.zeros(vector.shape[0])
+    cdef double[::1] out = product
+    cdef double total
+    cdef Py_ssize_t i, s
+    with nogil:
+        for i in range(index.shape[0]):
+            total = 0
+            for s in range(index.shape[1]):
+                total += value[i, s] * vector[index[i, s]]
+            total *= weights[i]
+            for s in range(index.shape[1]):
+                out[index[i, s]] += total * value[i, s]
+    return product
+
+
+def gram_diagonal(const int[:, ::1] index, const double[:, ::1] value, const double[::1] weights, Py_ssize_t size):
+    """Of X' diag(weights) X, if no row has two slots in one column."""
+    check_slots(index, value, size)
+    if weights.shape[0] != index.shape[0]:
+        raise ValueError("the rows do not match")
+    diagonal = np.zeros(size)
+    cdef double[::1] out = diagonal
+    cdef Py_ssize_t i, s
+    with nogil:
+        for i in range(index.shape[0]):
+            for s in range(index.shape[1]):
+                out[index[i, s]] += weights[i] * value[i, s] * value[i, s]
+    return diagonal

@@ -81,10 +81,10 @@ def _as_floats(values: pd.Series) -> Floats:
 
 def read_labels(name: str, values: Any) -> Factor:
     """Identifiers. Whole numbers skip float64, which would merge long ones."""
-    if types.is_integer_dtype(getattr(values, "dtype", None)) or (
-        getattr(values, "dtype", None) == np.dtype(object) and types.infer_dtype(values) == "integer"
-    ):
-        return Factor.of(values, "number")
+    dtype = getattr(values, "dtype", None)
+    content = types.infer_dtype(values) if dtype == np.dtype(object) else None
+    if types.is_integer_dtype(dtype) or content in ("integer", "string"):
+        return Factor.of(values, "text" if content == "string" else "number")
     return as_factor(read_column(name, values))
 
 

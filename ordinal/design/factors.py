@@ -98,6 +98,9 @@ class Factor:
         return [self.levels[k] for k in np.flatnonzero(unknown & (self.counts() > 0))]
 
     def without_unused(self) -> "Factor":
+        # The first rows nearly always show every level.
+        if len(self) > 2**17 and self[: 2**16].counts().all():
+            return self
         used = self.counts() > 0
         if used.all():
             return self

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,9 @@ from ordinal._sparse_rows import gram, row_sums
 from ordinal._types import Floats, Ints
 from ordinal.likelihood.curvature import Dense, Evaluation
 from ordinal.likelihood.families import Family, pad
+from ordinal.likelihood.implicit import Implicit
 from ordinal.likelihood.ordinal import Sums
+from ordinal.likelihood.threads import in_order
 from ordinal.likelihood.thresholds import Thresholds
 
 
@@ -43,6 +46,14 @@ class SparseRows:
 
     def gram(self, weights: Floats) -> Floats:
         return gram(self.index, self.value, weights, self.size)
+
+    def halves(self) -> list["SparseRows"]:
+        """For two threads, if there is enough work. More would each need a matrix of their own."""
+        if len(self) * (8 + self.index.shape[1] ** 2) < 2**20:
+            return [self]
+        arrays = {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        parts = slice(len(self) // 2), slice(len(self) // 2, None)
+        return [replace(self, **{name: values[part] for name, values in arrays.items()}) for part in parts]  # type: ignore[arg-type]
 
     def merged(self, labels: Ints) -> "SparseRows":
         """With the columns of each label summed, and those with a negative label left out."""
@@ -82,24 +93,40 @@ class SparseLikelihood:
         return Sums(loglik, theta_score[:, None], score, band[:, :, None, None], cross[:, None], curvature)
 
     def information(self, sums: Sums) -> Dense:
-        return Dense(replace(sums, corner=self.rows.gram(sums.corner)).information(self.thresholds).matrix)
+        return Dense(self._with_corner(sums).information(self.thresholds).matrix)
+
+    def _with_corner(self, sums: Sums) -> Sums:
+        return replace(sums, corner=self.rows.gram(sums.corner))
 
     def __call__(self, x: Floats) -> Evaluation:
-        sums = self.sums(x, self.rows.y, self.rows.weights)
-        if not np.isfinite(sums.loglik):
-            return Evaluation(-np.inf, x, None)
-        return Evaluation(sums.loglik, sums.gradient(self.thresholds), self.information(sums))
+        def of_part(rows: SparseRows) -> Sums:
+            part = replace(self, rows=rows)
+            return part._with_corner(part.sums(x, rows.y, rows.weights))
 
-    def without_matrix(self, x: Floats, gauges: Sequence[slice]) -> Evaluation:
-        """With information that holds no coefficients x coefficients array."""
-        sums, J = self.sums(x, self.rows.y, self.rows.weights), self.thresholds.dense
+        with np.errstate(invalid="ignore"):
+            sums = reduce(add, in_order(of_part, self.rows.halves(), None))
         if not np.isfinite(sums.loglik):
             return Evaluation(-np.inf, x, None)
-        among = replace(sums, cross=sums.cross[:, :, :0], corner=np.zeros((0, 0))).information(
-            self.thresholds
+        return Evaluation(
+            sums.loglik, sums.gradient(self.thresholds), Dense(sums.information(self.thresholds).matrix)
         )
+
+    def without_matrix(self, x: Floats, gauges: Sequence[slice], most_passes: int) -> Evaluation:
+        """With information that holds no coefficients x coefficients array."""
+        halves = self.rows.halves()
+        parts = list(
+            in_order(lambda rows: replace(self, rows=rows).sums(x, rows.y, rows.weights), halves, None)
+        )
+        if not np.isfinite(sum(part.loglik for part in parts)):
+            return Evaluation(-np.inf, x, None)
+        sums = reduce(add, (replace(part, corner=np.zeros((0, 0))) for part in parts))
         information = Implicit(
-            among.matrix, J.T @ sums.cross[:, 0], self.rows, sums.corner, gauges, np.zeros(len(x))
+            replace(sums, cross=sums.cross[:, :, :0]).information(self.thresholds).matrix,
+            self.thresholds.dense.T @ sums.cross[:, 0],
+            [(rows.index, rows.value, part.corner) for rows, part in zip(halves, parts, strict=True)],
+            gauges,
+            np.zeros(len(x)),
+            most_passes,
         )
         return Evaluation(sums.loglik, sums.gradient(self.thresholds), information)
 
@@ -124,56 +151,3 @@ class SparseLikelihood:
         y = self.rows.y
         below_top, above_bottom = np.flatnonzero(y < len(self.thresholds)), np.flatnonzero(y > 0)
         return sparse.vstack([self._ends(True)[below_top], -self._ends(False)[above_bottom]], format="csr")
-
-
-@dataclass(frozen=True)
-class Implicit:
-    """[[among, cross], [cross', X' diag(curvature) X]] + diag(ridge), solved by conjugate gradients.
-
-    The likelihood ignores the mean of each of the `gauges`. Stiffening those directions keeps steps out of them.
-    """
-
-    among: Floats
-    cross: Floats
-    rows: SparseRows
-    curvature: Floats
-    gauges: Sequence[slice]
-    ridge: Floats
-
-    def with_ridge(self, ridge: Floats) -> "Implicit":
-        return replace(self, ridge=ridge)
-
-    @cached_property
-    def _diagonal(self) -> Floats:
-        rows = self.rows
-        slots = zip(rows.index.T, rows.value.T, strict=True)
-        squares = sum(np.bincount(index, self.curvature * value**2, rows.size) for index, value in slots)
-        return np.r_[self.among.diagonal(), squares] + self.ridge
-
-    def diagonal(self) -> Floats:
-        return self._diagonal
-
-    def times(self, vector: Floats) -> Floats:
-        (alpha, beta), X = np.split(vector, [len(self.among)]), self.rows.matrix
-        product = (
-            self.ridge * vector
-            + np.r_[
-                self.among @ alpha + self.cross @ beta,
-                alpha @ self.cross + X.T @ (self.curvature * (X @ beta)),
-            ]
-        )
-        for gauge in self.gauges:
-            product[gauge] += self._diagonal[gauge].mean() * vector[gauge].mean()
-        return product
-
-    def solve(self, rhs: Floats, shift: float = 0.0) -> Floats | None:
-        from scipy.sparse.linalg import LinearOperator, cg  # slow to import
-
-        operator = LinearOperator((len(rhs), len(rhs)), lambda v: self.times(v) + shift * v, dtype=float)
-        # A rough step does: the next one corrects it, for less than solving this one exactly would cost.
-        step = cg(operator, rhs, rtol=1e-3, maxiter=5000, M=sparse.diags_array(1 / (self._diagonal + shift)))[
-            0
-        ]
-        for gauge in self.gauges:
-            step[gauge] -= step[gauge].mean()
-        return step

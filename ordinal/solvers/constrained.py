@@ -12,9 +12,11 @@ from ordinal._types import Bools, Floats
 from ordinal.likelihood.constraints import Gauge, estimable_columns, free_basis
 from ordinal.likelihood.firth import FirthLikelihood
 from ordinal.likelihood.sparse_rows import SparseLikelihood
-from ordinal.solvers.newton import Control, Solution, newton
+from ordinal.solvers.newton import Control, Objective, Solution, newton
 from ordinal.solvers.objectives import Secant, restricted, ridged
 
+MANY = 300
+PILOT = Control(tol=np.inf, step_tol=1e-5, max_iter=10)
 MOST_DENSE = 2000  # coefficients, beyond which a ridge fit forms no matrix
 
 
@@ -49,15 +51,34 @@ def _basis(likelihood: SparseLikelihood, estimable: Bools, gauges: Sequence[Gaug
     return free_basis(estimable, [Gauge(k + columns, counts) for columns, counts in gauges]), estimable
 
 
+def _without_matrix(likelihood: SparseLikelihood, gauges: Sequence[Gauge], most_passes: int) -> Objective:
+    k = likelihood.thresholds.size
+    blocks = [slice(k + columns[0], k + columns[-1] + 1) for columns, _ in gauges]
+    return partial(likelihood.without_matrix, gauges=blocks, most_passes=most_passes)
+
+
 def maximum(
     likelihood: SparseLikelihood, gauges: Sequence[Gauge], control: Control, firth: bool = False
 ) -> Constrained:
     rows = likelihood.rows
     basis, estimable = _basis(likelihood, estimable_columns(rows.gram(rows.weights), gauges), gauges)
-    start, unit = _start(likelihood, basis.shape[1]), rows.weights.mean()
+    start, unit, rough = _start(likelihood, basis.shape[1]), rows.weights.mean(), 0
+    if (
+        rows.size > MANY
+        and estimable.all()
+        and not firth
+        and all((counts == 1).all() for _, counts in gauges)
+    ):
+        # Most steps can do without the matrix, which costs many passes over the rows to build and factor.
+        pilot = newton(
+            _without_matrix(likelihood, gauges, 20), _start(likelihood, len(likelihood)), PILOT, unit
+        )
+        start = np.delete(pilot.x, [likelihood.thresholds.size + columns[-1] for columns, _ in gauges])
+        rough = pilot.iterations
     if not firth:
+        solution = newton(restricted(likelihood, basis), start, control, unit)
         return Constrained(
-            likelihood, newton(restricted(likelihood, basis), start, control, unit), basis, estimable
+            likelihood, replace(solution, iterations=rough + solution.iterations), basis, estimable
         )
     penalised = FirthLikelihood(likelihood, basis)
     solution = newton(Secant(penalised, memory=8), start, control, unit)
@@ -75,8 +96,7 @@ def ridge_maximum(
     if rows.size <= MOST_DENSE:
         objective = restricted(ridged(likelihood, penalty), basis)
     else:
-        blocks = [slice(k + columns[0], k + columns[-1] + 1) for columns, _ in gauges]
-        objective = ridged(partial(likelihood.without_matrix, gauges=blocks), penalty)
+        objective = ridged(_without_matrix(likelihood, gauges, 5000), penalty)
         basis = sparse.eye_array(len(likelihood), format="csr")
     solution = newton(objective, _start(likelihood, basis.shape[1]), control, rows.weights.mean())
     return Constrained(likelihood, solution, basis, estimable)

@@ -132,6 +132,14 @@ def test_ridge_is_stationary_with_and_without_a_matrix(icehockey, monkeypatch):
     assert list(implicit.ranking()) == ["rank", "ability"]
 
 
+def test_the_rough_start_for_many_objects_changes_nothing(monkeypatch):
+    plain = btl("y ~ age + liking", DATA, **TABLES, order="home")
+    monkeypatch.setattr(constrained, "MANY", 3)
+    np.testing.assert_allclose(
+        [(other := plain.update()).params, other.bse], [plain.params, plain.bse], atol=1e-7
+    )
+
+
 def test_quasi_variances_are_least_squares_on_the_log_scale():
     fit = btl("y ~ 1", DATA.head(80), **SIDES)
     variances, (i, j) = fit.contrasts().se.to_numpy() ** 2, np.triu_indices(5, 1)
