@@ -24,6 +24,7 @@ from ordinal.messages import ConvergenceWarning, SeparationWarning
 from ordinal.models.btl import btl
 from ordinal.models.btllasso import btllasso, cv_btllasso, ranking_lasso
 from ordinal.models.clm import clm
+from ordinal.models.clmm import clmm
 from ordinal.models.clmnet import clmnet, cv_clmnet
 from ordinal.models.goals import goal_model
 from ordinal.models.races import harsm, hensm
@@ -31,6 +32,7 @@ from ordinal.models.races import harsm, hensm
 __version__ = "0.1.0"
 
 __all__ = [
+    "clmm",
     "goal_model",
     "btllasso",
     "cv_btllasso",

@@ -13,6 +13,7 @@ from ordinal.likelihood.conditioning import Factored
 from ordinal.messages import check_choice, listing, warn
 from ordinal.results.base import Result
 from ordinal.results.hypotheses import chi_square_tail, table_of_tests
+from ordinal.results.mixed import MixedResult
 
 _TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
 
@@ -55,6 +56,8 @@ def anova(*fits: Result, type: int | str | None = None) -> pd.DataFrame:
         fit._check_likelihood("A likelihood ratio test")
         warn_if_unsound(fit, "anova")
         _check_same_rows(models[0], model)
+    if len({fit.n_agq for fit in fits if isinstance(fit, MixedResult)}) > 1:
+        raise ValueError("The fits approximate their likelihoods differently. Fit them with the same n_agq.")
     return _likelihood_ratios(sorted(fits, key=lambda fit: fit.n_params))
 
 

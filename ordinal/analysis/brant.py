@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg
 
 from ordinal._types import Floats
-from ordinal.analysis.refits import model_of
+from ordinal.analysis.refits import independent_model_of
 from ordinal.likelihood.curvature import Dense
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.pointwise import Pointwise
@@ -30,7 +30,7 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
     >>> brant_test(clm("Sat ~ Infl + Type + Cont", load_housing(), weights="Freq")).table.df.tolist()
     [6, 2, 3, 1]
     """
-    model = model_of(fit, "brant_test", OrdinalResult)
+    model = independent_model_of(fit, "brant_test")
     if fit._estimates.information is None or fit._n_variances or model.nominal.terms or model.scale.terms:
         raise ValueError(
             "brant_test needs a plain clm, with no scale, nominal or random terms. Use nominal_test."

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ordinal._types import Floats, Ints
-from ordinal.analysis.refits import attempt, model_of, warn_if_unsound
+from ordinal.analysis.refits import attempt, independent_model_of, warn_if_unsound
 from ordinal.design.arrays import MATRIX
 from ordinal.design.columns import read_labels
 from ordinal.design.factors import crossed
@@ -32,12 +32,9 @@ class Fit:
     """A result with its fitted probabilities, and each row's score: its expected level, counting from 1."""
 
     def __init__(self, result: OrdinalResult, purpose: str) -> None:
-        self.result, self.model = result, model_of(result, purpose, OrdinalResult)
-        if result._n_variances or result._pseudo:
-            cause = (
-                "random effects make them dependent" if result._n_variances else "these have sampling weights"
-            )
-            raise ValueError(f"{purpose} assumes a simple sample of independent rows, but {cause}.")
+        self.result, self.model = result, independent_model_of(result, purpose)
+        if result._pseudo:
+            raise ValueError(f"{purpose} assumes a simple sample, but these rows have sampling weights.")
         warn_if_unsound(result, purpose)
         self.forecast: Forecast = self.model.forecast(result)
         if np.isnan(self.forecast.probabilities).any():

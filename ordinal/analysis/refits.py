@@ -5,6 +5,7 @@ from typing import Any
 
 from ordinal.messages import ConvergenceWarning, warn
 from ordinal.results.base import Fitted, Result
+from ordinal.results.mixed import MixedResult
 from ordinal.results.ordinal import OrdinalResult
 
 
@@ -16,6 +17,16 @@ def model_of(fit: Any, purpose: str, kind: type[Fitted] = Result) -> Any:
         hint = " Choose one of its fits with select()." if path else ""
         raise TypeError(f"{purpose} takes {wanted}, not {type(fit).__name__}.{hint}")
     return fit._training(purpose)
+
+
+def independent_model_of(fit: Any, purpose: str) -> Any:
+    """For analyses that take the rows of an ordinal regression to be independent."""
+    if isinstance(fit, MixedResult):
+        raise TypeError(
+            f"{purpose} assumes independent rows, so it does not apply to a mixed model. "
+            "Check such a fit with nominal_test, scale_test or simulate."
+        )
+    return model_of(fit, purpose, OrdinalResult)
 
 
 def warn_if_unsound(fit: Fitted, purpose: str) -> None:

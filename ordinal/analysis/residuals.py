@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Seed
-from ordinal.analysis.refits import model_of
+from ordinal.analysis.refits import independent_model_of
 from ordinal.likelihood.links import Link
 from ordinal.results.ordinal import OrdinalResult
 
@@ -34,7 +34,7 @@ def surrogate_residuals(fit: OrdinalResult, *, seed: Seed = None) -> pd.Series:
     >>> surrogate_residuals(clm("rating ~ temp + contact", load_wine()), seed=1).shape
     (72,)
     """
-    model = model_of(fit, "surrogate_residuals", OrdinalResult)
+    model = independent_model_of(fit, "surrogate_residuals")
     (probabilities, observed, *_), rows = model.forecast(fit), model.case_rows
     own = probabilities[rows, observed[rows]]
     share = probabilities.cumsum(axis=1)[rows, observed[rows]] - own * np.random.default_rng(seed).random(

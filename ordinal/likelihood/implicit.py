@@ -1,8 +1,10 @@
 """The information of a sparse design, known only by its products with vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -30,9 +32,12 @@ class Implicit:
     def with_ridge(self, ridge: Floats) -> "Implicit":
         return replace(self, ridge=ridge)
 
+    def _total(self, kernel: Callable[..., Floats], argument: Any) -> Floats:
+        return reduce(add, in_order(lambda part: kernel(*part, argument), self.parts, None))
+
     @cached_property
     def _diagonal(self) -> Floats:
-        squares = sum(in_order(lambda part: gram_diagonal(*part, self.cross.shape[1]), self.parts, None))
+        squares = self._total(gram_diagonal, self.cross.shape[1])
         return np.maximum(np.r_[self.among.diagonal(), squares] + self.ridge, 1e-150)
 
     def diagonal(self) -> Floats:
@@ -40,7 +45,7 @@ class Implicit:
 
     def times(self, vector: Floats) -> Floats:
         alpha, beta = np.split(vector, [len(self.among)])
-        corner = sum(in_order(lambda part: gram_times(*part, beta), self.parts, None))
+        corner = self._total(gram_times, beta)
         product = (
             self.ridge * vector + np.r_[self.among @ alpha + self.cross @ beta, alpha @ self.cross + corner]
         )

@@ -1,5 +1,6 @@
 """Maximising an ordinal likelihood, wherever its rows lie."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -124,13 +125,14 @@ class Maximiser:
             self.names, self.layout.estimable, values, solution.x, jacobian, solution.at.information
         )
 
-    def report(self, solution: Solution, estimates: Estimates) -> Report:
+    def report(self, solution: Solution, estimates: Estimates, further: Sequence[str] = ()) -> Report:
+        """`further` names any parameters after the layout's."""
         layout, source = self.layout, self.source
         report = diagnose(
             solution,
             estimates,
-            self.design.parameter_terms(layout.thresholds.names, layout.family.link.has_shape),
-            np.arange(len(self.names)) >= layout.thresholds.size,
+            [*self.design.parameter_terms(layout.thresholds.names, layout.family.link.has_shape), *further],
+            np.arange(len(estimates.names)) >= layout.thresholds.size,
             unit=self.unit,
             margins=(lambda: margins(layout, source)) if isinstance(source, Rows) else None,
             remedy="Drop or merge those terms' levels, or penalise the fit with clmnet.",

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ordinal._types import Array, Floats
 from ordinal.design.frame import Frame, Reading
@@ -49,6 +50,11 @@ class LevelsModel(Model):
         probabilities = np.zeros((len(self.frame), len(self.levels)))
         probabilities[:, [place[level] for level in result.levels]] = self.probabilities(result)
         return Forecast(probabilities, self.response, self.weights, self.levels)
+
+    def observed_probabilities(self, result: Any) -> pd.Series:
+        return pd.Series(
+            self.forecast(result).probabilities[np.arange(len(self.frame)), self.response], self.frame.index
+        )
 
     def with_drawn_levels(self: M, probabilities: Floats, rng: np.random.Generator) -> M:
         if np.isnan(probabilities).any():
@@ -110,6 +116,10 @@ class OrdinalModel(LevelsModel):
     def counts_cases(self) -> bool:
         return super().counts_cases and not self.covariance.sampling
 
+    @property
+    def random_effects(self) -> set[str]:
+        return set()
+
     def with_frame(self, frame: Frame) -> Any:
         return replace(self, frame=frame, known_factor=None)
 
@@ -170,7 +180,12 @@ class OrdinalModel(LevelsModel):
         same_link = theirs.link.name in (mine.link.name, *SPECIAL_CASES.get(mine.link.name, ()))
         # Every family is the same model when there are two levels.
         same_family = len(self.levels) == 2 or mine.name == theirs.name
-        return same_link and same_family and super().contains(smaller)
+        return (
+            same_link
+            and same_family
+            and smaller.random_effects <= self.random_effects
+            and super().contains(smaller)
+        )
 
     def with_variable(self, name: str, values: Array, levels: list[Any] | None = None) -> Any:
         """With a further location term, whose values are given."""

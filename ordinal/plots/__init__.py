@@ -9,11 +9,12 @@ from ordinal.plots.fits import (
     residuals,
     slices,
 )
-from ordinal.plots.pairs import ranking
+from ordinal.plots.groups import caterpillar, ranking
 from ordinal.plots.paths import n_terms, path, term_sizes, validation
 
 __all__ = [
     "calibration",
+    "caterpillar",
     "coefficients",
     "n_terms",
     "observed_expected",

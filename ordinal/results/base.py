@@ -250,7 +250,8 @@ class Result(Fitted):
         contact[T.yes]  0.616  2.492
         """
         check_choice("method", method, ("wald", "profile"))
-        z, names = normal_quantile(alpha), chosen_names(params, self._estimates.names)
+        z, known = normal_quantile(alpha), self._profiled if method == "profile" else self._estimates.names
+        names = chosen_names(self._estimates.names if params is None else params, known)
         if method == "profile":
             return profile_intervals(self._curves(names), names, z, progress)
         reach = z * self.bse
@@ -267,8 +268,13 @@ class Result(Fitted):
             `parameter`, `value`, `llf`, and `z`, the signed root of the likelihood ratio statistic.
         """
         check_count("points", points)
-        curves = self._curves(chosen_names(params, self._estimates.names))
+        curves = self._curves(chosen_names(params, self._profiled))
         return profile_table(curves, normal_quantile(alpha), points, progress)
+
+    @property
+    def _profiled(self) -> list[str]:
+        """The parameters that have a profile."""
+        return self._estimates.names
 
     def _curves(self, names: list[str]) -> dict[str, Curve]:
         self._check_likelihood("A profile")

@@ -1,6 +1,6 @@
 """Estimates and their covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +35,17 @@ class Estimates:
         full = np.full(len(self.names), np.nan)
         full[self.estimable] = values
         return full
+
+    def with_further(self, names: list[str]) -> "Estimates":
+        """With the solver's last parameters, which the user's do not depend on, among the values as they are."""
+        own = np.eye(len(self.x))[len(self.x) - len(names) :]
+        return replace(
+            self,
+            names=self.names + names,
+            estimable=np.r_[self.estimable, np.ones(len(names), dtype=bool)],
+            values=np.r_[self.values, own @ self.x],
+            jacobian=np.vstack([self.jacobian, own]),
+        )
 
     @property
     def estimable_names(self) -> list[str]:

@@ -240,11 +240,7 @@ class PairResult(Result):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted probability of each comparison's result."""
-        model = self._training("fittedvalues")
-        forecast = model.forecast(self)
-        return pd.Series(
-            forecast.probabilities[np.arange(len(model.frame)), forecast.observed], model.frame.index
-        )
+        return self._training("fittedvalues").observed_probabilities(self)
 
     def _criterion(self, name: str) -> float:
         return np.nan if self.ridge else super()._criterion(name)

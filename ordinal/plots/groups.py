@@ -1,0 +1,32 @@
+"""Plots with a row for each object or group."""
+
+from typing import Any
+
+from ordinal.messages import chosen_names
+from ordinal.plots.canvas import forest
+from ordinal.results.base import normal_quantile
+from ordinal.results.mixed import MixedResult
+from ordinal.results.pairs import PairResult
+
+
+def ranking(fit: PairResult, *, quasi: bool = False, alpha: float = 0.05, ax: Any = None) -> Any:
+    """The objects from best to worst, with intervals from their standard errors or quasi standard errors."""
+    table = fit.ranking(alpha)
+    values, reach = table["ability"], normal_quantile(alpha) * table.get("quasi_se" if quasi else "se", 0)
+    return forest(ax, table.index, values, values - reach, values + reach, 0, "ability")
+
+
+def caterpillar(
+    fit: MixedResult,
+    group: str | None = None,
+    effect: str | None = None,
+    *,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """A group's conditional modes in order, with intervals. By default the first effect of the first group."""
+    group = chosen_names(group, fit.random_effects, "group")[0]
+    effect = chosen_names(effect, list(fit.random_effects[group]), "random effect")[0]
+    values = fit.random_effects[group][effect].sort_values(ascending=False)
+    reach = normal_quantile(alpha) * fit.random_effects_var[group][effect].reindex(values.index) ** 0.5
+    return forest(ax, values.index, values, values - reach, values + reach, 0, f"{group}: {effect}")
