@@ -31,10 +31,8 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
     [6, 2, 3, 1]
     """
     model = independent_model_of(fit, "brant_test")
-    if fit._estimates.information is None or fit._n_variances or model.nominal.terms or model.scale.terms:
-        raise ValueError(
-            "brant_test needs a plain clm, with no scale, nominal or random terms. Use nominal_test."
-        )
+    if fit._estimates.information is None or model.nominal.terms or model.scale.terms:
+        raise ValueError("brant_test needs a plain clm, with no scale or nominal terms. Use nominal_test.")
     if (model.family.name, model.family.link.name) != ("cumulative", "logit"):
         raise ValueError("brant_test applies to the cumulative logit model. Use nominal_test.")
     kept, m = fit._layout.location.kept, len(fit.levels) - 1

@@ -106,6 +106,10 @@ class MixedModel(OrdinalModel):
         ]
         report = maximiser.report(solution, fixed.with_further(owners), owners)
         report.notes[:0] = self.frame.notes
+        if not report.converged and self.family.link.name == "cauchit":
+            report.troubles[0] += (
+                " Under the cauchit link a group can have several modes, which defeats the approximation."
+            )
         for term, factor in zip(self.random, factors, strict=True):
             spreads = np.linalg.svd(factor, compute_uv=False)
             if spreads[-1] < SINGULAR:
@@ -136,6 +140,20 @@ class MixedModel(OrdinalModel):
         layout, k = maximiser.layout, len(maximiser.layout)
         likelihood = self._likelihood(layout, conditioners)
         solution = self._solve(likelihood, maximiser, conditioners, start)
+        if solution.status in ("flat", "stalled"):
+            # A triangular factor is ill determined when its first entry is small. On the principal axes it is not.
+            factors = factors_of(solution.x[k:], likelihood.shapes)
+            roots = [T @ factor for T, factor in zip(conditioners, factors, strict=True)]
+            turns = [
+                np.linalg.svd(f)[0] if t.correlated else np.eye(len(f))
+                for t, f in zip(self.random, factors, strict=True)
+            ]
+            conditioners = [T @ turn for T, turn in zip(conditioners, turns, strict=True)]
+            likelihood, x = (
+                self._likelihood(layout, conditioners),
+                np.r_[solution.x[:k], self._entries(roots, conditioners)],
+            )
+            solution = maximise(likelihood, x, self.control.max_iter, maximiser.unit)
         values, jacobian = layout.to_user(solution.x[:k])
         jacobian = np.pad(
             jacobian.toarray() if sparse.issparse(jacobian) else jacobian, [(0, 0), (0, len(solution.x) - k)]

@@ -104,7 +104,7 @@ class MixedResult(OrdinalResult):
         --------
         >>> clmm("rating ~ temp + contact + (1 | judge)", load_wine()).random_sd_conf_int().round(2)
                lower  upper
-        judge    0.5   2.26
+        judge    0.5   2.27
         """
         return self.conf_int(alpha, "profile", params=self.random_sd.index, progress=progress)
 
@@ -186,7 +186,7 @@ class MixedResult(OrdinalResult):
         --------
         >>> fit = clmm("rating ~ temp + (1 | judge)", load_wine())
         >>> fit.predict({"temp": ["warm"] * 2, "judge": [1, 99]}, "mean").round(2).tolist()
-        [4.12, 3.5]
+        [4.09, 3.49]
         """
         check_choice("type", type, PREDICTION_TYPES)
         check_choice("random", random, ("conditional", "zero", "average"))

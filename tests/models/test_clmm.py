@@ -201,7 +201,7 @@ def test_a_zero_variance_is_singular_and_leaves_clm(wine):
 
 def test_a_perfect_correlation_is_singular(wine):
     with pytest.warns(ConvergenceWarning, match="correlation of ±1"):
-        fit = clmm("rating ~ temp + contact + (temp | judge)", wine)
+        fit = clmm("rating ~ temp + contact + (contact | judge)", wine)
     assert fit.converged and fit.bse.gt(0).all() and "1.000" in str(fit)
 
 
