@@ -28,10 +28,12 @@ from ordinal.models.clmm import clmm
 from ordinal.models.clmnet import clmnet, cv_clmnet
 from ordinal.models.goals import goal_model
 from ordinal.models.races import harsm, hensm
+from ordinal.results.saving import load
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "load",
     "clmm",
     "goal_model",
     "btllasso",

@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterable
 from types import FrameType
 from typing import Any
 
+_INSIDE = ("ordinal.", "contextlib", "functools")  # the last two wrap our functions
+
 
 class ConvergenceWarning(UserWarning):
     """A fit whose numbers should not be trusted as they stand."""
@@ -20,7 +22,7 @@ class SeparationWarning(ConvergenceWarning):
 def caller() -> tuple[FrameType, int]:
     """The nearest frame outside this package, and its depth from the function that asks."""
     frame, depth = sys._getframe(1), 1
-    while frame.f_back is not None and str(frame.f_globals.get("__name__")).startswith("ordinal."):
+    while frame.f_back is not None and str(frame.f_globals.get("__name__")).startswith(_INSIDE):
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 

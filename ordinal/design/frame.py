@@ -1,5 +1,6 @@
 """The rows that a model uses, with all its variables evaluated on them."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -110,17 +111,16 @@ class Reading:
         self._excluded: list[tuple[str, Bools]] = []
         self._variables: dict[str, tuple[Variable, Column]] = {}
         self._unchecked: dict[str, Floats] = {}
-        if subset is not None:
-            self.exclude("outside the subset", ~self._subset_mask(subset))
+        self.dropped: Counter[str] = Counter()
+        if isinstance(subset, str):
+            self.keep_only(subset_variable(subset, table)[1])
+        elif subset is not None:
+            self.keep_only(read_column("subset", table.values("subset", subset)))
 
-    def _subset_mask(self, subset: Any) -> Bools:
-        if isinstance(subset, str) and subset not in self.table:
-            column = Variable.read(f"I({subset})", self.table)[1]
-        else:
-            column = read_column("subset", self.table.values("subset", subset))
-        if not (isinstance(column, Factor) and column.kind == "boolean"):
+    def keep_only(self, subset: Column) -> None:
+        if not (isinstance(subset, Factor) and subset.kind == "boolean"):
             raise TypeError("subset must be True or False for each row, or a condition such as 'age > 30'.")
-        return as_numbers("subset", column) == 1
+        self.exclude("outside the subset", as_numbers("subset", subset) != 1)
 
     def require(self, name: str, column: Values) -> Values:
         """Rows where the column is missing will be dropped."""
@@ -204,17 +204,18 @@ class Reading:
     def settle(self) -> None:
         """Fix the rows, and note why each of the others is out."""
         keep = np.ones(len(self.table), dtype=bool)
-        self.notes = []
+        self.dropped = Counter()
 
         def drop(reason: str, rows: Bools) -> None:
             if count := (keep & rows).sum():
-                self.notes.append(f"{counted(count, 'row')} dropped {reason}.")
+                self.dropped[reason] += int(count)
                 keep[rows] = False
 
         for reason, rows in self._excluded:
             drop(reason, rows)
         if blamed := [name for name, rows in self.missing.items() if (keep & rows).any()]:
             drop(f"for missing values in {listing(blamed)}", np.any(list(self.missing.values()), axis=0))
+        self.notes = dropped_notes(self.dropped)
         self.rows = np.flatnonzero(keep) if self.notes else None
         if not keep.any() and not self.predicting:
             raise ValueError(f"There are no rows to fit. {' '.join(self.notes) or 'The table is empty.'}")
@@ -239,6 +240,15 @@ class Reading:
                 text: v.learn_coding(self.pick(column)) for text, (v, column) in self._variables.items()
             }
         return Frame(self.table, self.rows, variables, values, self.arrays(extras), self.notes + self.remarks)
+
+
+def subset_variable(text: str, table: Table) -> tuple[Variable, Column]:
+    """A column's name, or a condition."""
+    return (Variable(text), table.column(text)) if text in table else Variable.read(f"I({text})", table)
+
+
+def dropped_notes(dropped: Mapping[str, int]) -> list[str]:
+    return [f"{counted(count, 'row')} dropped {reason}." for reason, count in dropped.items()]
 
 
 def refuse_infinite(name: str, column: Column, index: pd.Index) -> None:

@@ -95,10 +95,18 @@ def clm(
     contact[T.yes]    1.528
     dtype: float64
     """
-    call = Call(clm, formula, Table.of(data), keywords(locals(), clm))
+    options = keywords(locals(), clm)
     if n_jobs is not None:
         thread_count(n_jobs)
+    kind, control = Family(family, Link(link), reverse, sign), Control(tol, step_tol, max_iter)
     covariance = Covariance.of(cov_type, groups, weight_type)
+    if type(data).__module__.startswith("dask") and hasattr(data, "columns"):
+        from ordinal.models.partitioned import fit_partitioned  # Dask is optional
+
+        result = fit_partitioned(formula, data, options, kind, control, covariance, start)
+        result._report.warn()
+        return result
+    call = Call(clm, formula, Table.of(data), options)
     reading = Reading(call.table, subset, reserved=[weights, groups, subset])
     response = reading.response(formula)
     parts = read_parts(reading, formula, scale, nominal)
@@ -106,9 +114,9 @@ def clm(
     fields = ordinal_fields(reading, parts, response, levels, weights=reading.weights(weights), unit=clusters)
     model = OrdinalModel(
         call=call,
-        family=Family(family, Link(link), reverse, sign),
+        family=kind,
         threshold=threshold,
-        control=Control(tol, step_tol, max_iter),
+        control=control,
         covariance=covariance,
         n_jobs=n_jobs,
         **fields,

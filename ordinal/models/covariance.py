@@ -10,6 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from ordinal._types import Floats, Ints
+from ordinal.likelihood.layout import Layout
+from ordinal.likelihood.pointwise import Pointwise
+from ordinal.likelihood.rows import Rows
 from ordinal.messages import check_choice
 
 
@@ -49,6 +52,12 @@ class Covariance:
         )
         totals = reduce(add, (members[:, rows] @ scores for rows, scores in pieces))
         return _dense(totals.T @ totals) * len(labels) / (len(labels) - 1)
+
+    def of_rows(self, layout: Layout, x: Floats, clusters: Ints | None, rows: Rows) -> Floats:
+        """The meat of an ordinal regression."""
+        pieces = rows.pieces(len(layout) + len(layout.thresholds))
+        scores = ((at, Pointwise(layout, x, piece).scores(piece.y)[1]) for at, piece in pieces)
+        return self.meat(scores, np.ones(len(rows)) if rows.weights is None else rows.weights, clusters)
 
     def notes(self, clusters: Ints | None) -> list[str]:
         notes = ["Sampling weights: logLik is a pseudo-likelihood, so there is no AIC."] * self.sampling

@@ -14,10 +14,10 @@ from ordinal.design.pairs import Effect
 from ordinal.likelihood.constraints import Gauge
 from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.messages import check_choice, listing
-from ordinal.models.ordinal import whole_if_possible
 from ordinal.models.pair_model import PairModel
 from ordinal.models.tuning import FoldScores, Tuning, cross_validated, fold_scores, settled_seed
 from ordinal.parallel import with_bar
+from ordinal.results.base import whole_if_possible
 from ordinal.results.fusion import FusionPath, RankingPath
 from ordinal.results.model import Forecast
 from ordinal.results.report import Report

@@ -20,7 +20,7 @@ from ordinal.likelihood.goals import OUTCOMES, poisson_log_probability
 from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.messages import listing
 from ordinal.models.diagnosis import diagnose
-from ordinal.models.ordinal import whole_if_possible
+from ordinal.results.base import whole_if_possible
 from ordinal.results.estimates import Estimates
 from ordinal.results.goals import GoalResult, OutcomeRule
 from ordinal.results.model import Call, Forecast, Model, keywords

@@ -16,9 +16,12 @@ from ordinal.likelihood.ordinal import OrdinalLikelihood
 from ordinal.likelihood.pointwise import Pointwise, margins
 from ordinal.likelihood.rows import Rows, RowSource
 from ordinal.messages import counted
+from ordinal.models.covariance import Covariance
 from ordinal.models.diagnosis import diagnose
 from ordinal.models.starts import starting_values
+from ordinal.results.base import whole_if_possible
 from ordinal.results.estimates import Estimates
+from ordinal.results.ordinal import OrdinalResult
 from ordinal.results.report import Report
 from ordinal.solvers.newton import Control, InfeasibleStart, Solution, newton
 
@@ -119,10 +122,24 @@ class Maximiser:
         best = max(fits, key=lambda name: fits[name].at.value)
         return self._newton(np.r_[fits[best].x, shapes[best]])
 
-    def estimates(self, solution: Solution) -> Estimates:
+    def result(
+        self, solution: Solution, formula: str, levels: list[Any], covariance: Covariance, meat: Floats | None
+    ) -> OrdinalResult:
         values, jacobian = self.layout.to_user(solution.x)
-        return Estimates(
-            self.names, self.layout.estimable, values, solution.x, jacobian, solution.at.information
+        estimates = Estimates(
+            self.names, self.layout.estimable, values, solution.x, jacobian, solution.at.information, meat
+        )
+        return OrdinalResult(
+            formula=formula,
+            nobs=whole_if_possible(self.counts.sum()),
+            llf=float(solution.at.value),
+            cov_type=covariance.kind,
+            levels=levels,
+            _report=self.report(solution, estimates),
+            _estimates=estimates,
+            _pseudo=covariance.sampling,
+            _design=self.design,
+            _layout=self.layout,
         )
 
     def report(self, solution: Solution, estimates: Estimates, further: Sequence[str] = ()) -> Report:
@@ -151,14 +168,14 @@ class Maximiser:
 
     def null_loglik(self) -> float:
         layout, counts = self.layout, self.counts
-        if layout.thresholds.matrix is None and not self.design.location.offsets + self.design.scale.offsets:
-            return float(counts @ np.log(counts / counts.sum()))
-        none = Basis.identity(0)
-        return (
-            replace(self, layout=Layout(layout.family, layout.thresholds, none, none, none))
-            ._from_scratch()
-            .at.value
-        )
+        source, none = self.source, Basis.identity(0)
+        if not self.design.location.offsets + self.design.scale.offsets:
+            if layout.thresholds.matrix is None:
+                return float(counts @ np.log(counts / counts.sum()))
+            seen = np.flatnonzero(counts)
+            source = Rows(seen.astype(np.int32), [], weights=counts[seen])
+        null = replace(self, layout=Layout(layout.family, layout.thresholds, none, none, none), source=source)
+        return null._from_scratch().at.value
 
 
 def crossing_trouble(layout: Layout, x: Floats, source: RowSource) -> list[str]:

@@ -19,8 +19,9 @@ from ordinal.likelihood.shifted import ShiftedRows
 from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.messages import listing
 from ordinal.models.maximum import ROUGH, Maximiser
-from ordinal.models.ordinal import OrdinalModel, whole_if_possible
+from ordinal.models.ordinal import OrdinalModel
 from ordinal.models.starts import starting_values
+from ordinal.results.base import whole_if_possible
 from ordinal.results.estimates import Estimates
 from ordinal.results.mixed import FittedTerm, MixedResult
 from ordinal.results.report import Report
@@ -96,6 +97,41 @@ class MixedModel(OrdinalModel):
             likelihood, np.r_[pilot, self._entries([size * T for T in conditioners], conditioners)], *limits
         )
 
+    def _maximum(
+        self, maximiser: Maximiser, related: Any
+    ) -> tuple[Solution, MarginalLikelihood, list[Floats]]:
+        conditioners, k = [term.conditioner(self.frame) for term in self.random], len(maximiser.layout)
+        likelihood, limits = (
+            self._likelihood(maximiser.layout, conditioners),
+            (self.control.max_iter, maximiser.unit),
+        )
+        solution = self._solve(likelihood, maximiser, conditioners, related)
+        factors = factors_of(solution.x[k:], likelihood.shapes)
+        correlated = [term.correlated and len(term.names) > 1 for term in self.random]
+        if any(
+            own and np.linalg.svd(f)[1][-1] < SINGULAR for own, f in zip(correlated, factors, strict=True)
+        ):
+            # The boundary can hold several maxima. Try again with the correlations reversed.
+            roots = [
+                T @ np.hstack([2 * np.diag(f.diagonal()) - f, 0.5 * np.eye(len(f))])
+                for T, f in zip(conditioners, factors, strict=True)
+            ]
+            other = maximise(likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits)
+            if other.converged and other.at.value > solution.at.value + 1e-6:
+                return other, likelihood, conditioners
+        if solution.status in ("flat", "stalled") and any(correlated):
+            # A triangular factor is ill determined when its first entry is small. On the principal axes it is not.
+            roots = [T @ factor for T, factor in zip(conditioners, factors, strict=True)]
+            conditioners = [
+                T @ np.linalg.svd(f)[0] if own else T
+                for own, T, f in zip(correlated, conditioners, factors, strict=True)
+            ]
+            likelihood = self._likelihood(maximiser.layout, conditioners)
+            solution = maximise(
+                likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits
+            )
+        return solution, likelihood, conditioners
+
     def _report(
         self, maximiser: Maximiser, solution: Solution, fixed: Estimates, factors: list[Floats]
     ) -> Report:
@@ -128,7 +164,7 @@ class MixedModel(OrdinalModel):
             if (example[codes] == self.response).all():
                 report.converged = False
                 report.troubles.append(
-                    f"The response never varies within a level of {term.group!r}, so its variance has no finite estimate."
+                    f"The response never varies within a level of {term.group!r}, so that variance is infinite."
                 )
         return report
 
@@ -136,24 +172,9 @@ class MixedModel(OrdinalModel):
     def fit(self, start: Any = None) -> MixedResult:
         if self.thresholds.matrix is None and (model := self.without_unobserved_levels()) is not self:
             return model.fit()
-        maximiser, conditioners = self.maximiser(), [term.conditioner(self.frame) for term in self.random]
+        maximiser = self.maximiser()
         layout, k = maximiser.layout, len(maximiser.layout)
-        likelihood = self._likelihood(layout, conditioners)
-        solution = self._solve(likelihood, maximiser, conditioners, start)
-        if solution.status in ("flat", "stalled"):
-            # A triangular factor is ill determined when its first entry is small. On the principal axes it is not.
-            factors = factors_of(solution.x[k:], likelihood.shapes)
-            roots = [T @ factor for T, factor in zip(conditioners, factors, strict=True)]
-            turns = [
-                np.linalg.svd(f)[0] if t.correlated else np.eye(len(f))
-                for t, f in zip(self.random, factors, strict=True)
-            ]
-            conditioners = [T @ turn for T, turn in zip(conditioners, turns, strict=True)]
-            likelihood, x = (
-                self._likelihood(layout, conditioners),
-                np.r_[solution.x[:k], self._entries(roots, conditioners)],
-            )
-            solution = maximise(likelihood, x, self.control.max_iter, maximiser.unit)
+        solution, likelihood, conditioners = self._maximum(maximiser, start)
         values, jacobian = layout.to_user(solution.x[:k])
         jacobian = np.pad(
             jacobian.toarray() if sparse.issparse(jacobian) else jacobian, [(0, 0), (0, len(solution.x) - k)]

@@ -19,8 +19,9 @@ from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.likelihood.thresholds import Thresholds
 from ordinal.messages import listing
 from ordinal.models.clm import clm
-from ordinal.models.ordinal import LevelsModel, OrdinalModel, whole_if_possible
+from ordinal.models.ordinal import LevelsModel, OrdinalModel
 from ordinal.models.tuning import FoldScores, Tuning, as_kind, cross_validated, fold_scores
+from ordinal.results.base import whole_if_possible
 from ordinal.results.model import Call, Forecast
 from ordinal.results.net import NetForm, NetPathResult, NetResult
 from ordinal.results.path import Tuned

@@ -19,7 +19,6 @@ from ordinal.likelihood.conditioning import Factored
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout, factor_design
 from ordinal.likelihood.ordinal import OrdinalLikelihood
-from ordinal.likelihood.pointwise import Pointwise
 from ordinal.likelihood.rows import Rows
 from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.likelihood.thresholds import Thresholds
@@ -203,32 +202,16 @@ class OrdinalModel(LevelsModel):
             return model.fit()
         maximiser = self.maximiser()
         solution = maximiser.solve_near(start) if isinstance(start, Result) else maximiser.solve(start)
-        estimates, layout = maximiser.estimates(solution), maximiser.layout
-        report = maximiser.report(solution, estimates)
-        report.notes[:0] = self.frame.notes + self.covariance.notes(self.units)
-        if self.covariance.robust:
-            pieces = self.rows.pieces(len(layout) + len(self.levels))
-            scores = (
-                (rows, Pointwise(layout, solution.x, piece).scores(piece.y)[1]) for rows, piece in pieces
-            )
-            estimates = replace(estimates, meat=self.covariance.meat(scores, self.weights, self.units))
-        return OrdinalResult(
-            formula=self.call.formula,
-            nobs=whole_if_possible(maximiser.counts.sum()),
-            llf=float(solution.at.value),
-            cov_type=self.covariance.kind,
-            levels=self.levels,
-            _report=report,
-            _model=self,
-            _estimates=estimates,
-            _pseudo=self.covariance.sampling,
-            _design=self.designs,
-            _layout=layout,
+        covariance = self.covariance
+        meat = (
+            covariance.of_rows(maximiser.layout, solution.x, self.units, self.rows)
+            if covariance.robust
+            else None
         )
-
-
-def whole_if_possible(count: float) -> float:
-    return round(count) if abs(count - round(count)) < 1e-12 * count else float(count)
+        result = maximiser.result(solution, self.call.formula, self.levels, covariance, meat)
+        result._report.notes[:0] = self.frame.notes + covariance.notes(self.units)
+        result._model = self
+        return result
 
 
 def read_parts(

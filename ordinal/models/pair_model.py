@@ -27,8 +27,9 @@ from ordinal.likelihood.thresholds import Thresholds
 from ordinal.messages import check_choice, listing, warn
 from ordinal.models.covariance import Covariance
 from ordinal.models.diagnosis import diagnose
-from ordinal.models.ordinal import LevelsModel, whole_if_possible
+from ordinal.models.ordinal import LevelsModel
 from ordinal.models.schedule import disconnection, dominance
+from ordinal.results.base import whole_if_possible
 from ordinal.results.estimates import Estimates
 from ordinal.results.model import Call
 from ordinal.results.pairs import PairForm, PairResult

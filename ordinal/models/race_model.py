@@ -16,9 +16,8 @@ from ordinal.messages import listing
 from ordinal.models.covariance import Covariance
 from ordinal.models.diagnosis import diagnose
 from ordinal.models.maximum import ROUGH
-from ordinal.models.ordinal import whole_if_possible
 from ordinal.models.starts import starting_values
-from ordinal.results.base import Result
+from ordinal.results.base import Result, whole_if_possible
 from ordinal.results.estimates import Estimates
 from ordinal.results.model import Forecast, Model
 from ordinal.results.races import RaceResult

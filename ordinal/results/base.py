@@ -28,6 +28,10 @@ def information_criteria(llf: Any, n_params: Any, nobs: float) -> dict[str, Any]
     return {"aic": aic, "bic": -2 * llf + np.log(nobs) * n_params, "aicc": aic + correction}
 
 
+def whole_if_possible(count: float) -> float:
+    return round(count) if abs(count - round(count)) < 1e-12 * count else float(count)
+
+
 def normal_quantile(alpha: float) -> float:
     check_fraction("alpha", alpha)
     return float(-special.ndtri(alpha / 2))
