@@ -115,7 +115,9 @@ def missing_rows(column: Column) -> Bools | None:
 
 
 def all_finite(values: Floats) -> bool:
-    with np.errstate(all="ignore"):
+    if values.size < 4096:
+        return bool(np.isfinite(values).all())
+    with np.errstate(all="ignore"):  # a sum needs no temporary array
         return bool(np.isfinite(values.sum()) or np.isfinite(values).all())
 
 

@@ -148,7 +148,9 @@ class Reading:
         formula = parse(text, [name for name in self.table.names if name not in self.reserved])
         if formula.random and not random:
             raise ValueError(f"The random term ({formula.random[0]}) needs a mixed model: use clmm.")
-        for variable in formula.variables:
+        variables = formula.variables
+        self.table.read_ahead(variables)
+        for variable in variables:
             if variable not in self._variables:
                 self._variables[variable] = Variable.read(variable, self.table)
                 self.require(self._variables[variable][0].name, self._variables[variable][1])

@@ -13,6 +13,7 @@ Term = tuple[str, ...]
 NAME = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 _TOKEN = re.compile(rf"\s*({QUOTED}|{NAME}|\d+\.?\d*|%in%|\*\*|\|\||\S)")
+_NAME, _COLUMN = re.compile(NAME), re.compile(rf"{NAME}|`[^`]*`")
 _OPERATORS = {"+", "-", "*", ":", "/", "^", "**", "%in%", "(", ")"}
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
 
@@ -31,15 +32,15 @@ class Formula:
 
 
 def label(term: Term) -> str:
-    return ":".join(name[1:-1] if is_column(name) and name[0] == "`" else name for name in term)
+    return ":".join(name[1:-1] if name[0] == "`" and is_column(name) else name for name in term)
 
 
 def quote(column: str) -> str:
-    return column if re.fullmatch(NAME, column) and column != "." else f"`{column}`"
+    return column if _NAME.fullmatch(column) and column != "." else f"`{column}`"
 
 
 def is_column(variable: str) -> bool:
-    return re.fullmatch(rf"{NAME}|`[^`]*`", variable) is not None
+    return _COLUMN.fullmatch(variable) is not None
 
 
 def tokens(text: str) -> Iterator[tuple[str, int, int, int]]:

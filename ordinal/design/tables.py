@@ -1,6 +1,6 @@
 """The user's table, held safe from later edits and read a column at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cloudpickle
@@ -12,6 +12,7 @@ from ordinal.design.factors import Factor, crossed
 from ordinal.messages import listing, suggestion
 
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+_MANY_COLUMNS, _SHORT = 50, 2000
 
 
 class Captured(dict[str, Any]):
@@ -80,6 +81,16 @@ class Table:
         if name not in self._columns:
             self._columns[name] = read_column(name, self.series(name))
         return self._columns[name]
+
+    def read_ahead(self, names: Iterable[str]) -> None:
+        """Read the float columns of a short, wide table together: pandas takes 30 µs to hand over each."""
+        wanted = set(names) - self._columns.keys()
+        if _COPY_ON_WRITE and len(wanted) > _MANY_COLUMNS and len(self) < _SHORT:
+            floats = (self.data.dtypes == np.float64).to_numpy()
+            places = {name: k for k, name in enumerate(self._keys) if floats[k] and name in wanted}
+            block = np.ascontiguousarray(self.data.iloc[:, list(places.values())].to_numpy().T)
+            block.flags.writeable = False
+            self._columns.update(zip(places, block, strict=True))
 
     def values(self, argument: str, given: Any) -> pd.Series:
         """What an argument such as `weights` stands for: a column's name, or a value for each row."""
