@@ -77,11 +77,13 @@ cdef Point log_gamma_point(double shape, double u) noexcept nogil:
     p.bend = -1 - rise
     p.log_below = log(gammainc(a, x))
     p.log_above = log(gammaincc(a, x))
-    # Past underflow a tail is the density over its rate of decay, to second order.
+    # Past underflow a tail is the density over its rate of decay D: two rounds of D = slope - D' / D.
+    cdef double ratio = p.bend / p.slope
+    cdef double decay = p.slope - ratio * (p.slope - shape + ratio) / (p.slope - ratio)
     if p.log_below < -700:
-        p.log_below = p.log_density - log(p.slope - p.bend / p.slope)
+        p.log_below = p.log_density - log(decay)
     if p.log_above < -700:
-        p.log_above = p.log_density - log(p.bend / p.slope - p.slope) if not isinf(rise) else -INFINITY
+        p.log_above = p.log_density - log(-decay) if not isinf(rise) else -INFINITY
     return p
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from ordinal._types import Bools, Floats
-from ordinal.design.factors import Factor, Kind, plain
+from ordinal.design.factors import Factor, Kind, is_number, plain
 from ordinal.messages import listing
 
 Column = Floats | Factor
@@ -96,7 +96,7 @@ def as_numbers(name: str, column: Column) -> Floats:
     """For weights, offsets and the like, where labels make no sense."""
     if not isinstance(column, Factor):
         return column
-    if column.kind == "date" or not all(isinstance(level, int | float) for level in column.levels):
+    if column.kind == "date" or not all(isinstance(v, int | float) or is_number(v) for v in column.levels):
         raise TypeError(
             f"{name!r} must hold numbers, but has {listing(_oddest_first(column.labels))}. "
             "Convert it with pandas.to_numeric."

@@ -180,8 +180,10 @@ def _expand(piece: str, dot: list[str], order: dict[str, int]) -> list[frozenset
             )
         if lexeme.isdigit() and not power and lexeme not in ("0", "1"):
             raise ValueError(f"The number in {piece!r} is no term. Put arithmetic inside I(...).")
+        if previous == "%in%" and lexeme in ("(", "."):
+            raise ValueError(f"Write the nesting in {piece!r} with : or / instead of %in%.")
         if lexeme in _OPERATORS or lexeme.isdigit():
-            skeleton.append(lexeme)
+            skeleton.append(":" if lexeme == "%in%" else lexeme)  # formulaic's %in% would add a main effect
         else:
             members = {f"v{order.setdefault(n, len(order))}": n for n in (dot if lexeme == "." else [lexeme])}
             names.update(members)
