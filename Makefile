@@ -23,7 +23,7 @@ bench: $(VENV)/.bench
 # The tests on a copy built with bounds checks and AddressSanitizer (gcc on Linux).
 sanitize: $(VENV)/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	tar -c --exclude='*.so' ordinal tests docs vignettes setup.py pyproject.toml README.md LICENSE | tar -x -C build/sanitize
+	tar -c --exclude='*.so' ordinal tests docs vignettes conftest.py setup.py pyproject.toml README.md LICENSE | tar -x -C build/sanitize
 	cd build/sanitize && ORDINAL_SANITIZE=1 ../../$(BIN)/python setup.py -q build_ext --inplace
 	cd build/sanitize && ORDINAL_SANITIZE=1 PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
