@@ -1,12 +1,14 @@
 from ordinal._types import Floats, Ints
 
-def risk_sums(
-    X: Floats,
-    eta: Floats,
-    gamma: float,
-    last: Ints,
-    start: Ints,
-    after: Ints,
-    fraction: Floats,
-    weight: Floats,
-) -> tuple[float, Floats, Floats]: ...
+class Stage:
+    def __init__(self, won: Floats, start: Ints, after: Ints, fraction: Floats, weight: Floats) -> None: ...
+
+class RaceSums:
+    value: float
+    gradient: Floats
+    information: Floats
+    by_eta: Floats
+    by_gamma: Floats
+    def __init__(
+        self, X: Floats, offset: Floats, last: Ints, stages: list[Stage], beta: Floats, gammas: Floats
+    ) -> None: ...

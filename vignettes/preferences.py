@@ -18,7 +18,9 @@ drinks = ["coffee", "cola", "juice", "tea", "water"]
 tasters = pd.DataFrame({"taster": range(200), "age": rng.normal(45, 12, 200), "income": rng.normal(size=200)})
 tastes = tasters.merge(pd.DataFrame({"object": drinks}), how="cross").assign(bitter=rng.normal(size=1000))
 liking = 0.06 * (tastes.age - 45) * tastes.object.isin(["tea", "coffee"]) - 0.5 * tastes.bitter
-liking = (liking + 0.6 * (tastes.object == "juice")).set_axis(pd.MultiIndex.from_frame(tastes[["taster", "object"]]))
+liking = (liking + 0.6 * (tastes.object == "juice")).set_axis(
+    pd.MultiIndex.from_frame(tastes[["taster", "object"]])
+)
 
 pairs = tasters[["taster"]].merge(pd.DataFrame(combinations(drinks, 2), columns=["a", "b"]), how="cross")
 first, second = (liking[list(zip(pairs.taster, pairs[side], strict=True))].to_numpy() for side in "ab")

@@ -62,6 +62,8 @@ class Factor:
     @classmethod
     def of(cls, values: Any, kind: Kind) -> "Factor":
         """Levels in sorted order; text that is all numbers sorts as numbers."""
+        if kind == "number" and (whole := cls._of_whole_numbers(values)) is not None:
+            return whole
         codes, uniques = pd.factorize(values)
         factor = cls(codes, [plain(value) for value in uniques.tolist()], kind)
         present = [level for level in factor.levels if str(level).strip()]
@@ -71,6 +73,24 @@ class Factor:
         else:
             present = sorted(set(present))
         return factor.recoded(present)
+
+    @classmethod
+    def _of_whole_numbers(cls, values: Any) -> "Factor | None":
+        """Whole numbers that lie close together need neither hashing nor sorting."""
+        if not (isinstance(values.dtype, np.dtype) and values.dtype.kind in "if" and len(values) > 1000):
+            return None
+        values = np.asarray(values)
+        low, high = float(values.min()), float(values.max())
+        if not (abs(low) < 2**30 and high - low < min(len(values), 2**30)):
+            return None
+        whole = values.astype(np.int32)
+        if not np.array_equal(whole, values):
+            return None
+        whole -= int(low)
+        seen = np.zeros(int(high - low) + 1, dtype=bool)
+        seen[whole] = True
+        codes = whole if seen.all() else (np.cumsum(seen, dtype=np.int32) - 1)[whole]
+        return cls(codes, (np.flatnonzero(seen) + int(low)).tolist(), "number")
 
     @cached_property
     def labels(self) -> list[str]:

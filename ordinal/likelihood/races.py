@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ordinal._races import risk_sums
+from ordinal._races import RaceSums, Stage
 from ordinal._types import Bools, Floats, Ints
 from ordinal.likelihood.curvature import Dense, Evaluation
 from ordinal.likelihood.threads import in_order
@@ -55,17 +55,7 @@ class Finishes:
         return np.minimum(self.ties[0] - self.race_start, count - 1)
 
 
-class Events(NamedTuple):
-    """The terms that use one gamma. `won` is each row's weight in their numerators."""
-
-    won: Floats
-    start: Ints
-    after: Ints
-    fraction: Floats
-    weight: Floats
-
-
-def _events(finishes: Finishes, n_stages: int, efron: bool) -> list[Events]:
+def _stages(finishes: Finishes, n_stages: int, efron: bool) -> list[Stage]:
     (start, after), stages = finishes.ties, finishes.stages(n_stages)
     weights, size = finishes.weights * finishes.beats_someone, after - start
     # Tied runners share their weight equally, so their order cannot matter.
@@ -73,8 +63,7 @@ def _events(finishes: Finishes, n_stages: int, efron: bool) -> list[Events]:
     fraction = (np.arange(len(start)) - start) / size * efron
     rows = [np.flatnonzero((stages == stage) & (shared > 0)) for stage in range(n_stages)]
     return [
-        Events(weights * (stages == k), start[r], after[r], fraction[r], shared[r])
-        for k, r in enumerate(rows)
+        Stage(weights * (stages == k), start[r], after[r], fraction[r], shared[r]) for k, r in enumerate(rows)
     ]
 
 
@@ -82,7 +71,7 @@ class Chunk(NamedTuple):
     X: Floats
     offset: Floats
     last: Ints
-    events: list[Events]
+    stages: list[Stage]
 
 
 class RaceLikelihood:
@@ -99,7 +88,7 @@ class RaceLikelihood:
             part = finishes.take(rows)
             last = np.r_[part.first[1:], True].astype(np.uint8)
             self.chunks.append(
-                Chunk(np.ascontiguousarray(X[rows]), offset[rows], last, _events(part, len(free), efron))
+                Chunk(np.ascontiguousarray(X[rows]), offset[rows], last, _stages(part, len(free), efron))
             )
 
     def gammas(self, x: Floats) -> Floats:
@@ -107,47 +96,25 @@ class RaceLikelihood:
         gammas[self.free] = x[self.p :]
         return gammas
 
-    def _terms(self, x: Floats, chunk: Chunk) -> tuple[float, Floats, Floats, Floats]:
-        """The value, the information, and the rows' derivatives in their predictors and in each gamma."""
-        p, X, eta = self.p, chunk.X, chunk.X @ x[: self.p] + chunk.offset
-        value, information = 0.0, np.zeros((len(x), len(x)))
-        by_gamma: list[Floats] = []
-        by_eta, spread = np.zeros((2, len(eta)))
-        for gamma, free, events in zip(self.gammas(x), self.free, chunk.events, strict=True):
-            logs, shares, means = risk_sums(X, eta, gamma, chunk.last, *events[1:])
-            surprise, squares = events.won - shares, means.T @ means
-            value += gamma * (events.won @ eta) - logs
-            by_eta += gamma * surprise
-            spread += gamma**2 * shares
-            information[:p, :p] -= gamma**2 * squares[:p, :p]
-            if free:
-                k, shares = p + len(by_gamma), shares * eta
-                information[k, :p] = information[:p, k] = (gamma * shares - surprise) @ X - gamma * squares[
-                    p, :p
-                ]
-                information[k, k] = shares @ eta - squares[p, p]
-                by_gamma.append(surprise * eta)
-        rooted = X * np.sqrt(spread)[:, None]
-        information[:p, :p] += rooted.T @ rooted
-        return value, information, by_eta, np.reshape(by_gamma, (-1, len(eta)))
-
-    def _sums(self, x: Floats, chunk: Chunk) -> tuple[float, Floats, Floats]:
-        with np.errstate(all="ignore"):
-            value, information, by_eta, by_gamma = self._terms(x, chunk)
-            return value, np.concatenate([by_eta @ chunk.X, by_gamma.sum(axis=1)]), information
+    def _sums(self, x: Floats, chunk: Chunk) -> RaceSums:
+        return RaceSums(*chunk, np.ascontiguousarray(x[: self.p]), self.gammas(x))
 
     def __call__(self, x: Floats) -> Evaluation:
-        parts = zip(*in_order(functools.partial(self._sums, x), self.chunks, self.n_jobs), strict=True)
-        value, gradient, information = (np.sum(part, axis=0) for part in parts)
-        return Evaluation(float(value), gradient, Dense(information))
+        sums = in_order(functools.partial(self._sums, x), self.chunks, self.n_jobs)
+        parts = zip(*((part.value, part.gradient, part.information) for part in sums), strict=True)
+        kept = np.r_[np.ones(self.p, dtype=bool), self.free]
+        with np.errstate(all="ignore"):
+            value, gradient, lower = (np.sum(part, axis=0) for part in parts)
+            information = (lower + np.tril(lower, -1).T)[np.ix_(kept, kept)]
+        return Evaluation(float(value), gradient[kept], Dense(information))
 
     def race_scores(self, x: Floats) -> Floats:
         """Races x parameters."""
         scores = []
         for chunk in self.chunks:
-            *_, by_eta, by_gamma = self._terms(x, chunk)
-            starts = np.r_[0, np.flatnonzero(chunk.last)[:-1] + 1]
-            scores.append(np.add.reduceat(np.hstack([chunk.X * by_eta[:, None], by_gamma.T]), starts))
+            sums, starts = self._sums(x, chunk), np.r_[0, np.flatnonzero(chunk.last)[:-1] + 1]
+            by_row = [chunk.X * np.asarray(sums.by_eta)[:, None], np.asarray(sums.by_gamma)[self.free].T]
+            scores.append(np.add.reduceat(np.hstack(by_row), starts))
         return np.vstack(scores)
 
 
