@@ -19,17 +19,15 @@ outcomes = ["loss", "overtime loss", "overtime win", "win"]
 result = pd.cut(edge + rng.logistic(size=104), [-np.inf, -1, 0, 1, np.inf], labels=outcomes)
 games = pd.concat([games, result.rename("result")], axis=1)
 
-# %% Forward selection. Left alone it adds noise until the model separates, so this search is cut short.
+# %% Forward selection. It finds the three, then adds noise, so this search is cut short.
 stepped = ordinal.step(ordinal.clm("result ~ 1", games), "aicc", "forward", scope=names, max_steps=8)
 print(stepped.trace.round(1))
 print(ordinal.vif(stepped).round(2).to_dict())
 print(ordinal.farrar_glauber_test(stepped).pvalue)
 
 # %% The chosen model's assumptions, and simpler thresholds.
-small = ordinal.step(stepped, "bic")
-print(small.formula)
-print(ordinal.scale_test(small).round(3))
-print(ordinal.anova(small.update(threshold="equidistant"), small).round(3))
+print(ordinal.scale_test(stepped).round(3))
+print(ordinal.anova(stepped.update(threshold="equidistant"), stepped).round(3))
 
 # %% Ridge keeps every covariate, and the lasso selects.
 _, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
@@ -45,8 +43,7 @@ print(tuned.one_se)
 plots.validation(tuned)
 
 # %% Goodness of fit of the penalised model. So few games allow only six groups, and small expected counts.
-print(ordinal.goodness_of_fit(tuned.best, groups=6).round(3).to_string())
-plots.observed_expected(ordinal.clm("result ~ s0 + s1 + s2", games))
+print(ordinal.goodness_of_fit(tuned.best, groups=6).round(3))
 
 # %% Adjustments: structured thresholds, the adaptive lasso and an L^q penalty.
 for change in [{}, {"threshold": "symmetric2"}, {"adaptive": True}, {"q": 1.2}]:

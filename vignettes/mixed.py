@@ -29,7 +29,7 @@ _, axes = plt.subplots(1, 2, figsize=(9, 5), layout="constrained")
 for effect, ax in zip(slopes.random_effects["RESP"], axes, strict=True):
     plots.caterpillar(slopes, "RESP", effect, ax=ax)
 
-# %% Is the latent scale the same for both products?
+# %% The latent scale differs too, between the products and between the days.
 print(ordinal.scale_test(fit).round(3))
 
 # %% Predictions for respondent 1, for a typical respondent, and over the population.

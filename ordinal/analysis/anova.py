@@ -14,6 +14,7 @@ from ordinal.messages import check_choice, listing, warn
 from ordinal.results.base import Result
 from ordinal.results.hypotheses import chi_square_tail, table_of_tests
 from ordinal.results.mixed import MixedResult
+from ordinal.results.whole_table import WholeTable
 
 _TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
 
@@ -91,9 +92,7 @@ def _likelihood_ratios(fits: list[Any]) -> pd.DataFrame:
             lower = chi_square_tail(statistic, df - 1) if df > 1 else float(statistic < 1e-7)
             pvalue = (pvalue + lower) / 2
         rows.append((max(statistic, 0.0), df, float(pvalue)))
-    table = pd.DataFrame(
-        [(fit.n_params, fit.aic, fit.llf) for fit in fits], columns=["n_params", "aic", "llf"]
-    )
+    table = WholeTable([(fit.n_params, fit.aic, fit.llf) for fit in fits], columns=["n_params", "aic", "llf"])
     table[["statistic", "df", "pvalue"]] = rows
     return table.set_axis(list(map(_label, fits)))
 

@@ -17,6 +17,9 @@ from ordinal.messages import check_choice, check_count
 from ordinal.results.hypotheses import ChiSquareTest
 from ordinal.results.model import Forecast
 from ordinal.results.ordinal import OrdinalResult
+from ordinal.results.whole_table import WholeTable
+
+_SHRUNK = "Shrinkage counts as lack of fit here, so p may be too small. Lipsitz's test allows for it; or test refit()."
 
 
 class Grouping(NamedTuple):
@@ -89,6 +92,8 @@ class Fit:
                 if statistic == "deviance"
                 else (observed - expected) ** 2 / expected
             )
+        if getattr(self.result, "lambda_", 0) > 0:
+            cautions = [*cautions, _SHRUNK]
         return ChiSquareTest(
             name, float(np.nansum(cells)), df, tables, self.cautions + cautions + _sparse(expected)
         )
@@ -303,4 +308,4 @@ def goodness_of_fit(
             rows.append((test.statistic, float(test.df), test.pvalue, " ".join(test.cautions)))
         except ValueError as reason:
             rows.append((np.nan, np.nan, np.nan, str(reason)))
-    return pd.DataFrame(rows, list(tests), ["statistic", "df", "pvalue", "note"])
+    return WholeTable(rows, list(tests), ["statistic", "df", "pvalue", "note"])

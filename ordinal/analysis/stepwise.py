@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ordinal.analysis.refits import attempt, model_of
 from ordinal.analysis.terms import addable, droppable, scope_terms
@@ -17,6 +16,7 @@ from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.messages import ConvergenceWarning, SeparationWarning, check_choice, check_count, listing, warn
 from ordinal.parallel import with_bar
 from ordinal.results.base import Result, information_criteria
+from ordinal.results.whole_table import WholeTable
 
 ILL_CONDITIONED = 1e6  # the Hessian's condition number, on standardised columns
 
@@ -88,7 +88,7 @@ def step(
         warn(f"step passed over {listing(search.failed)}, which could not be fitted.", ConvergenceWarning)
     chosen = moves[-1].fit
     rows = [(name, result.n_params, result.llf, score, result.formula) for score, name, result in moves]
-    chosen.trace = pd.DataFrame(rows, columns=["step", "n_params", "llf", criterion, "formula"])
+    chosen.trace = WholeTable(rows, columns=["step", "n_params", "llf", criterion, "formula"])
     chosen._report.warn()
     return chosen
 

@@ -13,6 +13,7 @@ from ordinal.messages import suggestion
 from ordinal.results.base import Result
 from ordinal.results.hypotheses import chi_square_tail
 from ordinal.results.ordinal import OrdinalResult
+from ordinal.results.whole_table import WholeTable
 
 
 def scope_terms(model: Any, scope: str | Sequence[str]) -> list[Term]:
@@ -56,7 +57,7 @@ def _one_at_a_time(
         else:
             gain = (other.llf - fit.llf) * np.sign(other.n_params - fit.n_params)
             rows[label(term)] = (other.llf, other.aic, max(2 * gain, 0.0), df, note)
-    table = pd.DataFrame(list(rows.values()), list(rows), ["llf", "aic", "statistic", "df", "note"])
+    table = WholeTable(list(rows.values()), list(rows), ["llf", "aic", "statistic", "df", "note"])
     table.insert(4, "pvalue", chi_square_tail(table["statistic"], table["df"]))
     return table
 

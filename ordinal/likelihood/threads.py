@@ -62,6 +62,10 @@ def in_order(task: Callable[[Any], T], chunks: Sequence[Any], n_jobs: int | None
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[T]] = deque()
     try:
+        if len(chunks) <= threads:  # starting a thread can cost as much as a short task
+            pending.extend(pool.submit(task, chunk) for chunk in chunks[1:])
+            yield task(chunks[0])
+            chunks = []
         for chunk in chunks:
             pending.append(pool.submit(task, chunk))
             if len(pending) > 2 * threads:

@@ -43,9 +43,9 @@ def forest(
     rows = np.arange(len(values))[::-1]
     ax = axes(ax, xlabel, rows=len(rows))
     ax.axvline(reference, color="0.7", linewidth=1)
-    ax.hlines(rows, lower, upper, color="C0")
-    ax.plot(values, rows, "o", color="C0", markersize=4)
     shown = len(rows) <= 100
+    ax.hlines(rows, lower, upper, color="C0", alpha=1 if shown else 0.25)
+    ax.plot(values, rows, "o", color="C0", markersize=4 if shown else 2)
     ax.set_yticks(rows if shown else [], list(map(text, labels)) if shown else [])
     ax.set_ylim(-0.7, len(rows) - 0.3)
     return ax

@@ -20,6 +20,10 @@ def _lambda_axes(ax: Any, lambdas: Floats, ylabel: str, fit: Path | Tuned) -> An
     else:
         ax.set_xscale("symlog", linthresh=lambdas[lambdas > 0].min(initial=1))
     ax.xaxis.set_inverted(True)
+    if lambdas.max() < 50 * lambdas.min():  # too short a range for powers of ten alone
+        ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
     if isinstance(fit, Tuned):
         ax.axvline(fit.best_lambda, color="C3", linestyle="--", linewidth=1)
     return ax

@@ -200,5 +200,6 @@ def test_ctrl_c_stops_a_fit():
 
 
 def test_import_leaves_the_heavy_libraries_alone():
-    code = "import sys, ordinal; print([m for m in ('matplotlib', 'sklearn', 'statsmodels.api', 'dask') if m in sys.modules])"
+    heavy = {"matplotlib", "sklearn", "statsmodels.api", "dask"}
+    code = f"import sys, ordinal; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -199,8 +199,9 @@ def test_goodness_of_fit_applies_to_a_selected_fit():
     fits = [
         clmnet("y ~ .", ratings(500, 6, levels=3, seed=seed), lambdas=[0.005]).select(0) for seed in range(40)
     ]
-    for test in tests:
-        assert stats.binomtest(sum(test(fit).pvalue < 0.1 for fit in fits), 40, 0.1).pvalue > 0.01
+    with pytest.warns(UserWarning, match="Shrinkage counts as lack of fit"):
+        rejections = [sum(test(fit).pvalue < 0.1 for fit in fits) for test in tests]
+    assert all(stats.binomtest(count, 40, 0.1).pvalue > 0.01 for count in rejections)
     assert evaluate(fits[0], "kfold", seed=0).log_loss > evaluate(fits[0]).log_loss
 
 

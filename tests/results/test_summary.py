@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ordinal import clm
+from ordinal import anova, clm, nominal_test
 from tests.support import ratings
 
 
@@ -58,3 +58,12 @@ def test_the_kinds_of_prediction_agree(wine):
     np.testing.assert_allclose(prob[1], 1 / (1 + np.exp(linear - fit.thresholds.iloc[0])))
     assert fit.predict(new, "class").dropna().tolist() == prob.dropna().idxmax(axis=1).tolist()
     np.testing.assert_allclose(fit.odds_ratios().iloc[:, 0], np.exp(fit.params[4:]))
+
+
+def test_a_table_of_tests_prints_every_column_and_its_whole_notes(wine):
+    fit = clm("rating ~ temp + contact", wine)
+    assert "statistic" in str(
+        anova(fit, fit.update(". ~ . + temp:contact", scale="~ temp + contact")).round(2)
+    )
+    table = nominal_test(fit)
+    assert table.note["temp"] in " ".join(str(table).split()) and "penalise the fit" in table._repr_html_()
