@@ -107,6 +107,8 @@ def _label(fit: Any) -> str:
 
 def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
     model, estimates = model_of(fit, "anova"), fit._estimates
+    if estimates.information is None:
+        raise ValueError("anova needs standard errors, which a penalised fit lacks. Test its refit().")
     warn_if_unsound(fit, "anova")
     design, place = model.design, {name: k for k, name in enumerate(estimates.estimable_names)}
     if not model.tabular:

@@ -117,6 +117,13 @@ def bootstrap(
         if not isinstance(o, str)
     ]
     samples, notes = pd.DataFrame(np.array(kept, dtype=float), columns=original.index), []
+    if (model.weights % 1).any() and model.units is None and fit._chosen.cov_type == "nonrobust":
+        notes.append(
+            "Some weights are not whole numbers, so the bootstrap takes each row as one case, while the fit's own "
+            'standard errors take the weights as counts. For survey weights use weight_type="sampling".'
+        )
+        warn(notes[-1])
+    told = len(notes)
     if failures:
         notes.append(
             f"{len(failures)} of {n_boot} replicates failed and are left out, which narrows the intervals. "
@@ -124,7 +131,7 @@ def bootstrap(
         )
     if partial_count := int(samples.loc[:, original.notna()].isna().any(axis=1).sum()):
         notes.append(f"{partial_count} replicates lacked a level, and so some estimates; those are NaN.")
-    for note in notes:
+    for note in notes[told:]:
         warn(note, ConvergenceWarning)
     return Bootstrap(method, original, samples, len(failures), notes)
 

@@ -38,8 +38,10 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
     kept, m = fit._layout.location.kept, len(fit.levels) - 1
     if m < 2 or not len(kept):
         raise ValueError("brant_test needs at least three levels and one predictor.")
+    # The offset, and the slopes that are shown, point the same way as in the fit.
+    family = Family(sign="up" if model.family.slope_sign == model.family.upward else "plus")
     binary = replace(
-        model, levels=[0, 1], threshold="flexible", family=Family(), covariance=type(model.covariance)()
+        model, levels=[0, 1], threshold="flexible", family=family, covariance=type(model.covariance)()
     )
     logits = [
         binary.with_frame(model.frame.assign(response=(model.response > j).astype(np.int32))).fit()

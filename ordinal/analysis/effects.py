@@ -110,18 +110,32 @@ def _around(
 ) -> tuple[Frame, Frame, Floats]:
     """Rows just below and just above the centre, and the distance between them."""
     spread = np.nanstd(predictor.values) or 1.0
-    # Smaller near zero where the values are positive, for the sake of log(x).
-    size = (
-        np.minimum(spread, np.maximum(centre, 1e-6 * spread)) if np.nanmin(predictor.values) > 0 else spread
+    sizes: list[Any] = [spread]
+    if np.nanmin(predictor.values) > 0:
+        # Smaller near zero, for the sake of log(x); but tiny steps lose digits, so those are a last resort.
+        sizes = [np.clip(centre, 1e-6 * spread, spread), np.minimum(centre, spread)]
+    for size in sizes:
+        step, last = np.maximum(STEP * size, 64 * np.spacing(np.abs(centre))), size is sizes[-1]
+        try:
+            low, high, near_low, near_high = (
+                frame_with({predictor.name: centre + k * step}) for k in (-1, 1, -0.5, 0.5)
+            )
+        except ValueError:
+            if last:
+                raise
+            continue
+        if not (bent := _bent(low, high, near_low, near_high, 0.1 if last else 1e-7)):
+            return low, high, np.nan_to_num((centre + step) - (centre - step), nan=np.inf)
+    raise ValueError(
+        f"{bent[0]} jumps at some values of {predictor.name!r}, so it has no derivative. Make it a factor."
     )
-    step = np.maximum(STEP * size, 64 * np.spacing(np.abs(centre)))
-    low, high, near_low, near_high = (
-        frame_with({predictor.name: centre + k * step}) for k in (-1, 1, -0.5, 0.5)
-    )
+
+
+def _bent(low: Frame, high: Frame, near_low: Frame, near_high: Frame, tolerance: float) -> list[str]:
+    """The variables whose change over a step is not twice that over half of it."""
+    bent = []
     for text, values in high.values.items():
         wide, narrow = values - low.values[text], near_high.values[text] - near_low.values[text]
-        if np.abs(wide - 2 * narrow).max() > 0.1 * np.abs(wide).max() + 1e-14 * np.abs(values).max():
-            raise ValueError(
-                f"{text} jumps at some values of {predictor.name!r}, so it has no derivative. Make it a factor."
-            )
-    return low, high, np.nan_to_num((centre + step) - (centre - step), nan=np.inf)
+        if np.abs(wide - 2 * narrow).max() > tolerance * np.abs(wide).max() + 1e-14 * np.abs(values).max():
+            bent.append(text)
+    return bent

@@ -7,15 +7,32 @@ from ordinal.messages import ConvergenceWarning, warn
 from ordinal.results.base import Fitted, Result
 from ordinal.results.mixed import MixedResult
 from ordinal.results.ordinal import OrdinalResult
+from ordinal.results.pairs import PairResult
+from ordinal.results.path import Path, Tuned
+from ordinal.results.races import RaceResult
+
+_KINDS = {
+    OrdinalResult: "an ordinal regression",
+    MixedResult: "the result of clmm",
+    PairResult: "a model of paired comparisons",
+    RaceResult: "the result of harsm or hensm",
+    Path: "a path of penalised fits",
+    Tuned: "the result of a cross-validation",
+}
+
+
+def check_kind(fit: Any, purpose: str, kind: type[Fitted] = Result) -> None:
+    if not isinstance(fit, kind):
+        choose = isinstance(fit, Path | Tuned) and issubclass(kind, Result)
+        hint = " Choose one of its fits with select()." if choose else ""
+        raise TypeError(
+            f"{purpose} takes {_KINDS.get(kind, 'a fitted model')}, not {type(fit).__name__}.{hint}"
+        )
 
 
 def model_of(fit: Any, purpose: str, kind: type[Fitted] = Result) -> Any:
     """The fit's model with its rows, if the fit is of the kind that the purpose needs."""
-    if not isinstance(fit, kind):
-        wanted = "an ordinal regression" if kind is OrdinalResult else "a fitted model"
-        path = hasattr(fit, "select") and isinstance(fit, Fitted)
-        hint = " Choose one of its fits with select()." if path else ""
-        raise TypeError(f"{purpose} takes {wanted}, not {type(fit).__name__}.{hint}")
+    check_kind(fit, purpose, kind)
     return fit._training(purpose)
 
 

@@ -20,8 +20,13 @@ def scope_terms(model: Any, scope: str | Sequence[str]) -> list[Term]:
     """The terms of a formula or a list, spelled as the model spells those that it has."""
     text = scope if isinstance(scope, str) else " + ".join(scope) or "1"
     own = {frozenset(term): term for term in model.design.terms}
-    terms = parse(updated(spell(None, model.design.terms), f"~ {sides(text)[1]}")).terms
-    return [own.get(frozenset(term), term) for term in terms]
+    formula = parse(updated(spell(None, model.design.terms), f"~ {sides(text)[1]}"))
+    fixed = [*formula.offsets, *(f"({text})" for text in formula.random)]
+    if new := [text for text in fixed if text not in model.other_terms]:
+        raise ValueError(
+            f"A scope cannot add offsets or random terms, such as {new[0]}. Use update, and compare by anova."
+        )
+    return [own.get(frozenset(term), term) for term in formula.terms]
 
 
 def droppable(terms: Sequence[Term]) -> list[Term]:
@@ -45,7 +50,6 @@ def addable(terms: Sequence[Term], scope: Sequence[Term]) -> list[Term]:
 def _one_at_a_time(
     fit: Result, purpose: str, terms: Sequence[Term], changed: Callable[[Term], Any]
 ) -> pd.DataFrame:
-    fit._check_likelihood(purpose)
     warn_if_unsound(fit, purpose)
     rows = {"<none>": (fit.llf, fit.aic, np.nan, np.nan, "")}
     for term in terms:
@@ -82,6 +86,7 @@ def drop1(fit: Result, scope: str | Sequence[str] | None = None) -> pd.DataFrame
     [nan, 26.93, 11.04]
     """
     model = model_of(fit, "drop1")
+    fit._check_likelihood("drop1")
     own = model.design.terms
     terms = droppable(own) if scope is None else scope_terms(model, scope)
     for term in set(terms).difference(own):
@@ -100,6 +105,7 @@ def add1(fit: Result, scope: str | Sequence[str]) -> pd.DataFrame:
     ['<none>', 'temp:contact']
     """
     model = model_of(fit, "add1")
+    fit._check_likelihood("add1")
     own = model.design.terms
     if not (terms := addable(own, scope_terms(model, scope))):
         raise ValueError("The scope has no term that the model lacks.")
@@ -108,6 +114,7 @@ def add1(fit: Result, scope: str | Sequence[str]) -> pd.DataFrame:
 
 def _part_test(fit: OrdinalResult, part: str, scope: str | Sequence[str] | None) -> pd.DataFrame:
     model = model_of(fit, f"{part}_test", OrdinalResult)
+    fit._check_likelihood(f"{part}_test")
     parts = {"nominal": model.nominal.terms, "scale": model.scale.terms}
     terms = (
         [*model.design.terms, *parts["nominal"], *parts["scale"]]

@@ -1,17 +1,20 @@
 """A variable that is computed from columns, and computes the same way on new data."""
 
+import ast
 import builtins
 import re
 from collections import ChainMap
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Array
+from ordinal._types import Bools
 from ordinal.design.columns import Column, missing_rows, read_column
 from ordinal.design.factors import Factor
+from ordinal.design.logic import Known, evaluate
 from ordinal.design.syntax import NAME
 from ordinal.design.tables import Captured, Table
 from ordinal.design.transforms import CONSTANTS, CONTRASTS, FUNCTIONS, Contrasted
@@ -69,15 +72,16 @@ class Expression:
 
     def learn(self, table: Table) -> Column:
         """Evaluate on the training data, and keep the transforms' state."""
-        inputs, rows = self._inputs(table)
-        n = len(table) if rows is None else len(rows)
-        values = self._run(inputs, n, learning=True)
+        inputs = self._inputs(table)
+        values = self._run(inputs, len(table), learning=True)
         self.states = {number: state for number, state in self.states.items() if state}
         if self.captured or re.search(r"[.\[]\D|\[\d", self.source):
             self.row_by_row = self._is_row_by_row(inputs, values)
-        if (undefined := missing_rows(values)) is not None and "NA" not in compiled(self.source)[1]:
-            warn(f"{self.text} is undefined in {counted(undefined.sum(), 'row')}, which count as missing.")
-        return _spread(values, rows, len(table))
+        if (missing := missing_rows(values)) is not None and "NA" not in compiled(self.source)[1]:
+            gaps = (missing_rows(table.column(name)) for name in self.columns)
+            if count := (missing & ~np.any([gap for gap in gaps if gap is not None], axis=0)).sum():
+                warn(f"{self.text} is undefined in {counted(count, 'row')}, which count as missing.")
+        return values
 
     def apply(self, table: Table) -> Column:
         if not self.row_by_row:
@@ -85,36 +89,26 @@ class Expression:
                 f"{self.text} depends on the other rows of the table, so it would mean something else on new "
                 "data. Store it as a column and refit, or use a transform such as scale() or cut()."
             )
-        inputs, rows = self._inputs(table)
-        n = len(table) if rows is None else len(rows)
-        return _spread(self._run(inputs, n, learning=False), rows, len(table))
+        return self._run(self._inputs(table), len(table), learning=False)
 
-    def _inputs(self, table: Table) -> tuple[list[pd.Series], Array | None]:
-        """The columns on the rows where none is missing, so that x > 0 is not False for a missing x."""
-        columns = [table.column(name) for name in self.columns]
-        handled = compiled(self.source)[2]
-        gaps = [
-            gap for k, c in enumerate(columns) if k not in handled and (gap := missing_rows(c)) is not None
-        ]
-        rows = np.flatnonzero(~np.any(gaps, axis=0)) if gaps else None
-        picked = slice(None) if rows is None else rows
+    def _inputs(self, table: Table) -> list[Known]:
         inputs = []
-        for name, column in zip(self.columns, columns, strict=True):
+        for k, name in enumerate(self.columns):
+            column = values = table.column(name)
             if not isinstance(column, Factor):
-                exact = (
-                    len(column)
-                    and table.series(name).dtype.kind in "iu"
-                    and np.nanmax(np.abs(column)) >= 2**53
-                )
-                values = table.series(name).array[picked] if exact else column[picked]
+                whole = len(column) and table.series(name).dtype.kind in "iu"
+                if whole and np.fmax.reduce(np.abs(column)) >= 2**53:
+                    values = table.series(name).array
             elif column.kind == "date":
-                values = table.series(name).array[picked]
+                values = table.series(name).array
             elif column.kind in ("text", "boolean"):
-                values = np.asarray(column[picked].categorical())
+                values = np.asarray(column.categorical())
             else:
-                values = column[picked].categorical()
-            inputs.append(pd.Series(values, name=name, copy=True))
-        return inputs, rows
+                values = column.categorical()
+            gaps = None if k in compiled(self.source)[2] else missing_rows(column)
+            rows = np.ones(len(table), dtype=bool) if gaps is None else ~gaps
+            inputs.append(Known(pd.Series(values, name=name, copy=True), rows))
+        return inputs
 
     def _namespace(self) -> dict[str, Any]:
         namespace: dict[str, Any] = dict(_HELPERS)
@@ -133,44 +127,50 @@ class Expression:
                 namespace[name] = known[name]
         return namespace
 
-    def _run(self, inputs: list[pd.Series], n: int, learning: bool) -> Column:
-        def call(number: int, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
-            state = self.states.setdefault(str(number), {}) if learning else self.states.get(str(number), {})
-            if "frozen" in state:
-                return state["frozen"]
-            if "_state" in getattr(getattr(function, "__code__", None), "co_varnames", ()):
-                return function(*arguments, **keywords, _state=state)
-            result = function(*arguments, **keywords)
-            if learning and (
-                np.isscalar(result) or isinstance(result, np.ndarray | pd.Series) and len(result) != n
-            ):
-                state["frozen"] = result
-            return result
+    def _call(
+        self, learning: bool, n: int, number: int, function: Any, /, *arguments: Any, **keywords: Any
+    ) -> Any:
+        state = self.states.setdefault(str(number), {}) if learning else self.states.get(str(number), {})
+        if "frozen" in state:
+            return state["frozen"]
+        if "_state" in getattr(getattr(function, "__code__", None), "co_varnames", ()):
+            return function(*arguments, **keywords, _state=state)
+        result = function(*arguments, **keywords)
+        if learning and (
+            np.isscalar(result) or isinstance(result, np.ndarray | pd.Series) and len(result) != n
+        ):
+            state["frozen"] = result
+        return result
 
-        if n == 0:
-            return np.empty(0)
+    def _run(self, inputs: list[Known], n: int, learning: bool) -> Column:
+        def run(node: ast.expr, values: dict[str, Any], size: int) -> Any:
+            code = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
+            return eval(code, {**self._namespace(), "_call": partial(self._call, learning, size), **values})
+
         try:
-            namespace = {**self._namespace(), "_call": call, **{f"_{k}": x for k, x in enumerate(inputs)}}
+            named = {f"_{k}": known for k, known in enumerate(inputs)}
             with np.errstate(all="ignore"):
-                return _as_column(self.text, eval(compiled(self.source)[0], namespace), n)
+                values, rows = evaluate(compiled(self.source)[0], named, run, n)
+            return _spread(_as_column(self.text, values, int(rows.sum())), rows)
         except Exception as error:
             hints = (
-                f" Note that {x.name!r} holds labels, such as {x.iloc[0]!r}."
-                for x in inputs
-                if x.dtype.kind == "O"
+                f" Note that {x.name!r} holds labels, such as {x[rows].iloc[0]!r}."
+                for x, rows in inputs
+                if x.dtype.kind == "O" and rows.any()
             )
             hint = next(hints, "") if isinstance(error, TypeError) or "convert" in str(error) else ""
             raise ValueError(f"Cannot compute {self.text}: {str(error).rstrip('.')}.{hint}") from error
 
-    def _is_row_by_row(self, inputs: list[pd.Series], values: Column) -> bool:
+    def _is_row_by_row(self, inputs: list[Known], values: Column) -> bool:
         """Whether a few rows alone get the values that they had among all."""
-        n = len(values)
+        missing = missing_rows(values)
+        usable = np.arange(len(values)) if missing is None else np.flatnonzero(~missing)
+        n = len(usable)
         probes = [np.unique(np.linspace(0, n - 1, 7).astype(int))[::-1], np.array([n // 2])] if n else []
-        for rows in probes:
+        for rows in (usable[probe] for probe in probes):
+            few = [Known(x.iloc[rows].reset_index(drop=True).infer_objects(), has[rows]) for x, has in inputs]
             try:
-                alone = self._run(
-                    [x.iloc[rows].reset_index(drop=True) for x in inputs], len(rows), learning=False
-                )
+                alone = self._run(few, len(rows), learning=False)
             except ValueError:
                 return False
             among = values[rows]
@@ -208,13 +208,13 @@ def _as_column(text: str, result: Any, n: int) -> Column:
     return read_column(text, result)
 
 
-def _spread(values: Column, rows: Array | None, n: int) -> Column:
-    if rows is None:
+def _spread(values: Column, rows: Bools) -> Column:
+    if rows.all():
         return values
     if isinstance(values, Factor):
-        codes = np.full(n, -1, dtype=np.int32)
+        codes = np.full(len(rows), -1, dtype=np.int32)
         codes[rows] = values.codes
         return replace(values, codes=codes)
-    spread = np.full((n, *values.shape[1:]), np.nan, order="F")
+    spread = np.full((len(rows), *values.shape[1:]), np.nan, order="F")
     spread[rows] = values
     return spread

@@ -66,6 +66,13 @@ class Frame:
     def assign(self, **extras: Array) -> "Frame":
         return replace(self, extras={**self.extras, **extras})
 
+    def with_values(self, values: Mapping[str, Array], variables: Mapping[str, Variable]) -> "Frame":
+        """With some variables added or replaced. Columns built from them are kept from all other frames."""
+        encoded = {key: columns for key, columns in self.encoded.items() if values.keys().isdisjoint(key[0])}
+        return replace(
+            self, variables={**self.variables, **variables}, values={**self.values, **values}, encoded=encoded
+        )
+
     def extended(self, texts: Iterable[str]) -> "Frame":
         """With further variables, on the very same rows."""
         variables, values = dict(self.variables), dict(self.values)

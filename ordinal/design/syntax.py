@@ -120,6 +120,7 @@ def _canonical(variable: str) -> str:
         parts[k] = re.sub(r"\s*([+/&]|\|\|?|(?<![*])\*(?![*])|[<>=!]=|[<>])\s*", r" \1 ", tight)
         parts[k] = re.sub(r"(?<=[\w)])(?<!\d[eE])\s*-\s*", " - ", parts[k])
         parts[k] = re.sub(r"(?<=\d[eE]) \+ (?=\d)", "+", parts[k])
+        parts[k] = parts[k].replace("% / %", "%/%")
     return "".join(parts)
 
 
@@ -213,16 +214,31 @@ def _algebra(skeleton: str) -> list[Term]:
     return [term for term in terms if term]
 
 
+def _stands_apart(piece: str) -> bool:
+    lexemes = list(_lexemes(piece))
+    return len(lexemes) == 1 and lexemes[0].startswith(("offset(", "("))
+
+
 def updated(old: str, new: str) -> str:
     """R's update(): a full stop in `new` stands for that side of `old`."""
     old_response, old_right = sides(old)
     response, right = sides(new)
     if right[0] in "+-":
         right = f". {right}"
-    whole = split(right, "+", "-")[:1] == ["."]
-    for token, start, end, _ in reversed(list(tokens(right))):
-        if token == ".":
-            right = right[:start] + (old_right if whole and start == 0 else f"({old_right})") + right[end:]
+    pieces, old_pieces = ["+", *split(right, "+", "-")], ["+", *split(old_right, "+", "-")]
+    summands = list(zip(old_pieces[::2], old_pieces[1::2], strict=True))
+    # Offsets and random terms take no part in products.
+    apart = [piece for sign, piece in summands if sign == "+" and _stands_apart(piece)]
+    rest = " ".join(f"{sign} {piece}" for sign, piece in summands if piece and piece not in apart)
+    for k in range(1, len(pieces), 2):
+        if k == 1 and pieces[k] == ".":
+            pieces[k] = old_right
+            continue
+        dots = [(start, end) for token, start, end, _ in tokens(pieces[k]) if token == "."]
+        for start, end in reversed(dots):
+            pieces[k] = f"{pieces[k][:start]}({rest.removeprefix('+ ') or 1}){pieces[k][end:]}"
+        pieces[k] += "".join(f" {pieces[k - 1]} {piece}" for piece in apart if dots)
+    right = " ".join(pieces[1:])
     return f"{old_response if response in (None, '.') else response} ~ {right}".removeprefix("None ")
 
 

@@ -9,9 +9,9 @@ from scipy import special
 
 from ordinal._types import Array, Floats
 from ordinal.design.columns import read_column, read_labels
-from ordinal.design.factors import Factor, is_number, plain, positions
+from ordinal.design.factors import Factor, plain, positions
 from ordinal.design.splines import bs, finite, ns, poly
-from ordinal.messages import listing
+from ordinal.messages import listing, warn
 
 
 @dataclass(frozen=True)
@@ -35,28 +35,39 @@ def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False
     return pd.Categorical(np.asarray(labels)[result.codes], pd.unique(np.asarray(labels)), ordered=True)
 
 
-def contrasted(x: Any, contrast: Any = None, levels: Any = None) -> Contrasted:
-    return Contrasted(factor(x, levels), contrast() if isinstance(contrast, type) else contrast)
+def contrasted(x: Any, contrast: Any = None, levels: Any = None, base: Any = None) -> Contrasted:
+    contrast = contrast() if isinstance(contrast, type) else contrast
+    if base is None:
+        return Contrasted(factor(x, levels), contrast)
+    if contrast is not None and type(contrast).__name__ != "TreatmentContrasts":
+        raise ValueError("base= applies to treatment contrasts")
+    return Contrasted(factor(x, levels), Reference(plain(base)))
 
 
 def relevel(x: Any, ref: Any) -> Contrasted:
-    """`ref` is a level, or failing that a position counted from 1."""
-    return Contrasted(factor(x), Reference(str(plain(ref))))
+    return contrasted(x, base=ref)
 
 
 @dataclass(frozen=True)
 class Reference:
-    label: str
+    """As in R, a whole number is a position counted from 1. One that cannot be is a level."""
 
-    def first_in(self, values: Factor) -> Factor:
-        first = positions([self.label], values.labels)[0]
-        if first < 0 and self.label.isdigit() and not any(map(is_number, values.labels)):
-            first = int(self.label) - 1
-        if not 0 <= first < len(values.levels):
-            raise ValueError(
-                f"the reference {self.label!r} is not among its levels, {listing(values.levels)}"
-            )
-        return values.recoded([values.levels[first], *values.levels[:first], *values.levels[first + 1 :]])
+    level: Any
+
+    def first_in(self, name: str, values: Factor) -> Factor:
+        """The factor without its unused levels, which still count in a position."""
+        first = labelled = positions([str(self.level)], values.labels)[0]
+        if type(self.level) is int and 1 <= self.level <= len(values.levels):
+            first = self.level - 1
+            if labelled not in (-1, first):
+                warn(
+                    f"In {name} the number {self.level} is a position, as in R, so the reference is the level "
+                    f"{values.labels[first]}. Quote a level to name it: '{values.labels[first]}' or '{self.level}'."
+                )
+        used = values.without_unused().levels
+        if first < 0 or values.levels[first] not in used:
+            raise ValueError(f"the reference {self.level!r} is not among its levels, {listing(used)}")
+        return values.recoded(sorted(used, key=lambda level: level != values.levels[first]))
 
 
 def cut(
@@ -138,6 +149,12 @@ def interaction(*values: Any) -> pd.Categorical:
     return pd.Categorical([".".join(labels) for labels in zip(*columns, strict=True)])
 
 
+def ifelse(test: Any, yes: Any, no: Any) -> Array:
+    """Text may be mixed with NA."""
+    textual = any(np.asarray(branch).dtype.kind == "U" for branch in (yes, no))
+    return np.where(test, *(np.asarray(branch, dtype=object if textual else None) for branch in (yes, no)))
+
+
 def combine(*values: Any) -> Array:
     return np.concatenate([np.atleast_1d(value) for value in values])
 
@@ -181,7 +198,7 @@ FUNCTIONS: dict[str, Any] = {
     "pmax": np.maximum,
     "plogis": special.expit,
     "qlogis": special.logit,
-    "ifelse": np.where,
+    "ifelse": ifelse,
     "is_na": pd.isna,
     "c": combine,
     "cbind": lambda *columns: np.column_stack(columns),

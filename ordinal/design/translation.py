@@ -4,7 +4,6 @@ import ast
 import re
 from collections.abc import Container
 from functools import lru_cache
-from types import CodeType
 
 from ordinal.design.syntax import NAME, QUOTED
 from ordinal.design.transforms import FUNCTIONS
@@ -17,9 +16,9 @@ _PIECE = re.compile(
 # Spelt as Python's words, & and | bind more loosely than comparisons, as they do in R.
 _OPERATORS = {
     "^": "**",
-    "%%": "%",
-    "%/%": "//",
-    "%in%": " in ",
+    "%%": " @ _modulo @ ",
+    "%/%": " @ _quotient @ ",
+    "%in%": " @ _among @ ",
     "&": " and ",
     "&&": " and ",
     "|": " or ",
@@ -65,6 +64,27 @@ def _columns_in(node: ast.AST) -> set[int]:
     return {int(name[1:]) for name in names if re.fullmatch(r"_\d+", name)}
 
 
+class _Percents(ast.NodeTransformer):
+    """R's %operators%, which bind more tightly than * and /. They arrive spelt as a @ _name @ b."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        name = getattr(node.left.right, "id", None) if isinstance(node.left, ast.BinOp) else None
+        if name not in ("_modulo", "_quotient", "_among"):
+            return node
+
+        def applied(left: ast.expr) -> ast.expr:
+            if name == "_among":
+                return ast.Compare(left, [ast.In()], [node.right])
+            return ast.BinOp(left, ast.Mod() if name == "_modulo" else ast.FloorDiv(), node.right)
+
+        left = node.left.left  # type: ignore[attr-defined]
+        bracketed = left.col_offset != node.left.col_offset
+        if isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div) and not bracketed:
+            return ast.copy_location(ast.BinOp(left.left, left.op, applied(left.right)), node)
+        return ast.copy_location(applied(left), node)
+
+
 class _Vectoriser(ast.NodeTransformer):
     """Makes logic elementwise, and routes every call on data through _call(number, function, ...)."""
 
@@ -108,9 +128,9 @@ class _Vectoriser(ast.NodeTransformer):
 
 
 @lru_cache(maxsize=1024)
-def compiled(source: str) -> tuple[CodeType, dict[str, bool], set[int]]:
-    """The code; its free names, each with whether it is called; the columns whose gaps it handles itself."""
-    tree = ast.parse(source, mode="eval")
+def compiled(source: str) -> tuple[ast.expr, dict[str, bool], set[int]]:
+    """The tree; its free names, each with whether it is called; the columns whose gaps it handles itself."""
+    tree = _Percents().visit(ast.parse(source, mode="eval").body)
     nodes = list(ast.walk(tree))
     called = {
         node.func.id for node in nodes if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
@@ -119,5 +139,5 @@ def compiled(source: str) -> tuple[CodeType, dict[str, bool], set[int]]:
     bound |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
     names = [node.id for node in nodes if isinstance(node, ast.Name) and not _columns_in(node)]
     vectoriser = _Vectoriser()
-    code = compile(ast.fix_missing_locations(vectoriser.visit(tree)), "<formula>", "eval")
-    return code, {name: name in called for name in names if name not in bound}, vectoriser.may_be_missing
+    free = {name: name in called for name in names if name not in bound}
+    return vectoriser.visit(tree), free, vectoriser.may_be_missing

@@ -56,7 +56,7 @@ class Variable:
         warn_of_lookalikes(self.name, factor.levels)
         try:
             if isinstance(contrast, Reference):
-                factor = contrast.first_in(factor)
+                factor = contrast.first_in(self.name, values)
             elif contrast is not None and len(factor.levels) > 1:
                 self.contrast, self.suffixes = _contrast_matrix(contrast, factor.levels)
         except (ValueError, AttributeError) as error:

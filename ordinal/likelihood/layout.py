@@ -66,7 +66,7 @@ class Layout:
         parts = [
             (nominal, nominal[:0], True, True),
             (location, nominal if shifts else nominal[:0], shifts, shifts),
-            (scale, nominal, True, centre_scale),
+            (scale, nominal[:0], True, centre_scale),
         ]
         bases, aliases = [], []
         for own, before, constant, centred in parts:

@@ -4,7 +4,7 @@ A sample is a factor for each row's weight. A frequency weight counts as so many
 rows of a race, match or cluster stay together.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ordinal._types import Floats, Ints, Seed
-from ordinal.messages import check_count, check_fraction, counted
+from ordinal.messages import check_count, check_fraction, counted, warn
 from ordinal.results.model import Model
 
 MOST_CASES = 10**7  # beyond which cases are divided by counts, not one by one
@@ -90,27 +90,73 @@ class LeaveOneOut:
             yield Split(1 - test / count, test)
 
 
-def _from_pairs(pairs: Iterable[Any], n: int, used: Ints) -> list[Split]:
-    """From the training and test rows' positions among n, of which the model uses some."""
-    found = (Split(*(np.bincount(rows, minlength=n)[used].astype(float) for rows in pair)) for pair in pairs)
+def _from_positions(folds: list[Any], n: int, used: Ints) -> list[Split]:
+    """Each fold is the test rows' positions among n, or a pair with the training rows' first."""
+
+    def counts(given: Any) -> Floats:
+        rows = np.asarray(given)
+        if rows.ndim != 1 or len(rows) and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= n):
+            raise ValueError(f"Each fold must hold positions of rows, from 0 to {n - 1}.")
+        return np.bincount(rows.astype(int), minlength=n)[used].astype(float)
+
+    found = [
+        Split(*map(counts, fold))
+        if len(fold) == 2 and np.ndim(fold[0])
+        else Split(1.0 - ((test := counts(fold)) > 0), test)
+        for fold in map(list, folds)
+    ]
     return [split for split in found if split.test.any()]
 
 
-def splits(model: Model, folds: Any, seed: Seed) -> list[Split] | LeaveOneOut:
-    """`folds` is a number, "loo", a label for each row of the table (or their column), or a scikit-learn
-    splitter or the list of its splits."""
-    if isinstance(folds, Integral):
-        return Cases.of(model).folds(int(folds), np.random.default_rng(seed))
-    if isinstance(folds, str) and folds == "loo":
-        return LeaveOneOut(Cases.of(model))
-    n = len(model.frame)
-    if hasattr(folds, "get_n_splits"):
-        return _from_pairs(folds.split(np.zeros((n, 1)), model.response), n, np.arange(n))
-    if isinstance(folds, list) and folds and isinstance(folds[0], tuple):
-        return _from_pairs(folds, len(model.frame.table), model.frame.positions)
+def _from_splitter(model: Model, splitter: Any) -> list[Split]:
+    """It divides whole races, matches or clusters, if the model has them."""
+    group = Cases.of(model).group
+    first = np.unique(group, return_index=True)[1]
+    groups = {"groups": np.arange(len(first))} if "Group" in type(splitter).__name__ else {}
+    if groups and model.units is None:
+        raise ValueError(
+            f"{type(splitter).__name__} needs groups, which this model lacks. Give folds the groups' column, "
+            "or list(splitter.split(data, groups=...))."
+        )
+    pairs = splitter.split(np.zeros((len(first), 1)), model.response[first], **groups)
+    return _from_positions(list(pairs), len(first), group)
+
+
+def _from_labels(model: Model, folds: Any) -> list[Split]:
     codes = model.frame.table.labels("folds", folds).codes[model.frame.positions]
     if (codes < 0).any():
         raise ValueError(f"folds has no label for {counted((codes < 0).sum(), 'row')}.")
     if len(labels := np.unique(codes)) < 2:
         raise ValueError("folds needs at least two different labels.")
     return [Split((codes != label).astype(float), (codes == label).astype(float)) for label in labels]
+
+
+def _check_units(model: Model, found: list[Split]) -> None:
+    group = Cases.of(model).group
+    if model.whole is not None:
+        labels = model.frame.extras.get(model.whole, group)
+        _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+        if any((part != part[first][inverse]).any() for split in found for part in split):
+            raise ValueError(f"folds divides a {model.whole}, whose rows must be in the same fold.")
+    if any(np.isin(group[train > 0], group[test > 0]).any() for train, test in found):
+        warn("folds puts rows of one cluster on both sides, so the scores do not show how new clusters fare.")
+
+
+def splits(model: Model, folds: Any, seed: Seed) -> list[Split] | LeaveOneOut:
+    """`folds` is a number, "loo", a label for each row of the table (or their column), a scikit-learn
+    splitter, or a list of folds by their rows' positions."""
+    if isinstance(folds, Integral):
+        return Cases.of(model).folds(int(folds), np.random.default_rng(seed))
+    if isinstance(folds, str) and folds == "loo":
+        return LeaveOneOut(Cases.of(model))
+    if hasattr(folds, "get_n_splits"):
+        return _from_splitter(model, folds)
+    if isinstance(folds, Iterator):
+        raise TypeError("folds may be needed more than once, so it cannot be a generator. Pass list(folds).")
+    if isinstance(folds, list | tuple) and len(folds) and not np.isscalar(folds[0]) and folds[0] is not None:
+        found = _from_positions(list(folds), len(model.frame.table), model.frame.positions)
+    else:
+        found = _from_labels(model, folds)
+    if model.units is not None:
+        _check_units(model, found)
+    return found

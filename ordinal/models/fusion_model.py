@@ -1,6 +1,6 @@
 """Paired comparisons under L1 penalties on the effects and their differences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -11,11 +11,12 @@ from scipy import sparse
 
 from ordinal._types import Floats, Ints, Seed
 from ordinal.design.pairs import Effect
+from ordinal.design.syntax import Term
 from ordinal.likelihood.constraints import Gauge
 from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.messages import check_choice, listing
 from ordinal.models.pair_model import PairModel
-from ordinal.models.tuning import FoldScores, Tuning, cross_validated, fold_scores, settled_seed
+from ordinal.models.tuning import FoldScores, Tuning, as_kind, cross_validated, fold_scores, settled_seed
 from ordinal.parallel import with_bar
 from ordinal.results.base import whole_if_possible
 from ordinal.results.fusion import FusionPath, RankingPath
@@ -125,8 +126,8 @@ class FusionModel(PairModel):
     def refitted(self, labels: Ints) -> Any:
         fit, expansion = self.merged_maximum(labels)
         result = self.result(fit, self.estimates(fit, expansion), self._merged_report(fit, expansion))
-        result._model = None  # its refits would lose the groups
-        result._llnull = self.null_loglik()
+        caveat = "update repeats the penalised fit, so it does not keep this refit's groups."
+        result._model = as_kind(GroupedModel, self, labels=labels, call=replace(self.call, caveat=caveat))
         return result
 
     @cached_property
@@ -243,6 +244,32 @@ class FusionModel(PairModel):
         if self.tuning is not None:
             return self.cross_validated(path, self.tuning)
         return path if self.choice is None else path.select(self.choice)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupedModel(FusionModel):
+    """Maximum likelihood, with the groups and zeros of one penalised fit."""
+
+    labels: Ints
+
+    def fit(self, start: Any = None) -> Any:
+        if self.without_unobserved_levels() is not self:
+            raise ValueError("This sample lacks a level of the response.")
+        return self.refitted(self.labels)
+
+    def with_terms(self, terms: Sequence[Term]) -> Any:
+        raise TypeError("A refit with fixed groups cannot change its terms. Use wald_test.")
+
+    def curves(self, result: Any) -> Any:
+        raise TypeError("A refit with fixed groups has no profile likelihood.")
+
+    def contains(self, smaller: Any) -> bool:
+        """Coarser groups of the same parameters."""
+        if not isinstance(smaller, GroupedModel) or smaller.form.names != self.form.names:
+            return False
+        pairs = set(zip(self.labels.tolist(), smaller.labels.tolist(), strict=True))
+        nested = len(pairs) == len(set(self.labels.tolist())) and (smaller.labels[self.labels < 0] < 0).all()
+        return bool(nested) and self.family == smaller.family
 
 
 @dataclass(frozen=True, kw_only=True)

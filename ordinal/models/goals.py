@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -90,6 +90,8 @@ def goal_model(
 
 @dataclass(frozen=True, kw_only=True)
 class GoalModel(Model):
+    whole: ClassVar[str] = "match"
+
     rule: OutcomeRule
 
     @property
@@ -185,11 +187,6 @@ class GoalModel(Model):
         return Forecast(
             self.rule.probabilities(rates[home], rates[away], seed=0), observed, weights, OUTCOMES
         )
-
-    def with_frame(self, frame: Any) -> "GoalModel":
-        if (np.bincount(frame.extras["unit"]) == 1).any():
-            raise ValueError("The two rows of a match must be in the same fold.")
-        return super().with_frame(frame)
 
     def simulated(self, result: GoalResult, rng: np.random.Generator) -> "GoalModel":
         return self.with_frame(

@@ -149,8 +149,19 @@ class NetModel(LevelsModel):
         options = {name: value for name, value in self.call.options.items() if name in _SHARED_WITH_CLM}
         options["nominal"] = spell(None, nominal.terms) if nominal.terms else None
         formula = spell(sides(self.call.formula)[0], design.terms, design.offsets)
+        widths = dict(zip(self.design.terms, self.design.widths, strict=True))
+        partial = [
+            name
+            for part in (design, nominal)
+            for name, term, width in zip(part.labels, part.terms, part.widths, strict=True)
+            if width < widths.get(term, 0)
+        ]
+        caveat = (
+            f"update fits whole terms, so it restores the columns of {listing(partial)} that the penalty "
+            "removed. add1 and drop1 leave them out."
+        )
         return OrdinalModel(
-            call=Call(clm, formula, self.call.table, options),
+            call=Call(clm, formula, self.call.table, options, caveat * bool(partial)),
             frame=frame,
             design=design,
             nominal=nominal,
@@ -194,8 +205,7 @@ class NetPoint(NetModel):
         """With the fit's linear predictors as covariates, whose slopes undo the shrinkage."""
         rows = result._design.rows(self.frame)
         values = {f"predictor.{k}": column for k, column in enumerate(rows.location + rows.nominal)}
-        variables = self.frame.variables | {name: Variable(name) for name in values}
-        frame = replace(self.frame, variables=variables, values=self.frame.values | values)
+        frame = self.frame.with_values(values, {name: Variable(name) for name in values})
         terms: list[Term] = [(name,) for name in values]
         location = Formula(None, terms[: len(rows.location)], self.design.offsets)
         return self._plain(

@@ -188,8 +188,7 @@ class OrdinalModel(LevelsModel):
 
     def with_variable(self, name: str, values: Array, levels: list[Any] | None = None) -> Any:
         """With a further location term, whose values are given."""
-        variables = {**self.frame.variables, name: Variable(name, levels=levels)}
-        frame = replace(self.frame, variables=variables, values={**self.frame.values, name: values})
+        frame = self.frame.with_values({name: values}, {name: Variable(name, levels=levels)})
         return self.with_frame(frame).with_terms([*self.design.terms, (name,)])
 
     def unpenalised(self, result: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg
@@ -28,6 +28,8 @@ from ordinal.solvers.profile import Curve, linear_curves
 @dataclass(frozen=True, kw_only=True)
 class RaceModel(Model):
     """The frame's extras have "race". The response is the place, infinite for an unplaced runner."""
+
+    whole: ClassVar[str] = "race"
 
     ngamma: int
     control: Control

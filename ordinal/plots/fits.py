@@ -11,7 +11,7 @@ from ordinal._types import Seed
 from ordinal.analysis.bootstrap import Bootstrap
 from ordinal.analysis.goodness import fagerland_hosmer_test
 from ordinal.analysis.predictors import Predictors
-from ordinal.analysis.refits import model_of
+from ordinal.analysis.refits import check_kind, model_of
 from ordinal.analysis.residuals import fitted_link, link_centre, surrogate_residuals
 from ordinal.messages import check_count, chosen_names
 from ordinal.plots.canvas import axes, forest, legend, level_colours, text
@@ -90,6 +90,7 @@ def coefficients(
         names = _with_members(params, list(fit.params.index))
         limits = fit.conf_int(alpha, method or "percentile").loc[names]
     else:
+        check_kind(fit, "plots.coefficients")
         limits = fit.conf_int(alpha, method or "wald", params=(names := _slopes(fit, params)))
     return forest(
         ax,
@@ -104,6 +105,7 @@ def coefficients(
 
 def profile(fit: Result, param: str, *, alpha: float = 0.05, ax: Any = None) -> Any:
     """A parameter's relative profile likelihood, with Wald's approximation and the interval's cut-off."""
+    check_kind(fit, "plots.profile")
     table = fit.profile(param, points=20)
     ax = axes(ax, param, "relative likelihood")
     ax.plot(table["value"], np.exp(-(table["z"] ** 2) / 2), label="profile")
@@ -123,6 +125,7 @@ def profile(fit: Result, param: str, *, alpha: float = 0.05, ax: Any = None) -> 
 
 def slices(fit: Result, params: Any = None, *, reach: float = 4.0, ax: Any = None) -> Any:
     """The log-likelihood along each parameter with the others held fixed, against the parabola of a regular fit."""
+    check_kind(fit, "plots.slices")
     every = fit._curves(fit._estimates.estimable_names)
     own = {name: every[name] for name in chosen_names(params, every)}
     directions = pd.DataFrame(np.linalg.pinv([curve.form for curve in every.values()]), columns=list(every))
@@ -175,6 +178,8 @@ def residuals(fit: OrdinalResult, x: str | None = None, *, seed: Seed = None, ax
 def observed_expected(test: ChiSquareTest | OrdinalResult, *, ax: Any = None) -> Any:
     """The cells of a goodness-of-fit test; for a fit, of the Fagerland-Hosmer test. The band is ±2 √expected."""
     test = test if isinstance(test, ChiSquareTest) else fagerland_hosmer_test(test)
+    if "expected" not in test.tables:
+        raise TypeError(f"plots.observed_expected takes a goodness-of-fit test, not the {test.name}.")
     ax, line = (
         axes(ax, "expected count", "observed count"),
         np.linspace(0, 1.05 * test.expected.max(axis=None), 100),

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ordinal.analysis.refits import check_kind
 from ordinal.messages import chosen_names
 from ordinal.plots.canvas import forest
 from ordinal.results.base import normal_quantile
@@ -11,6 +12,7 @@ from ordinal.results.pairs import PairResult
 
 def ranking(fit: PairResult, *, quasi: bool = False, alpha: float = 0.05, ax: Any = None) -> Any:
     """The objects from best to worst, with intervals from their standard errors or quasi standard errors."""
+    check_kind(fit, "plots.ranking", PairResult)
     table = fit.ranking(alpha)
     values, reach = table["ability"], normal_quantile(alpha) * table.get("quasi_se" if quasi else "se", 0)
     return forest(ax, table.index, values, values - reach, values + reach, 0, "ability")
@@ -25,6 +27,7 @@ def caterpillar(
     ax: Any = None,
 ) -> Any:
     """A group's conditional modes in order, with intervals. By default the first effect of the first group."""
+    check_kind(fit, "plots.caterpillar", MixedResult)
     group = chosen_names(group, fit.random_effects, "group")[0]
     effect = chosen_names(effect, list(fit.random_effects[group]), "random effect")[0]
     values = fit.random_effects[group][effect].sort_values(ascending=False)

@@ -6,10 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Floats
+from ordinal.analysis.refits import check_kind
 from ordinal.messages import check_choice
 from ordinal.plots.canvas import axes, legend, text
 from ordinal.results.fusion import FusionPath
 from ordinal.results.path import Path, Tuned
+
+
+def _path_of(fit: Path | Tuned, purpose: str) -> Path:
+    whole = fit.path if isinstance(fit, Tuned) else fit
+    check_kind(whole, purpose, Path)
+    return whole
 
 
 def _lambda_axes(ax: Any, lambdas: Floats, ylabel: str, fit: Path | Tuned) -> Any:
@@ -31,7 +38,7 @@ def _lambda_axes(ax: Any, lambdas: Floats, ylabel: str, fit: Path | Tuned) -> An
 
 def path(fit: Path | Tuned, term: str | None = None, *, ax: Any = None) -> Any:
     """The coefficients along a path, labelled at its end: all that enter, or those of one term."""
-    whole = fit.path if isinstance(fit, Tuned) else fit
+    whole = _path_of(fit, "plots.path")
     table = whole._trajectories(term)
     ax = _lambda_axes(ax, whole.lambdas, term or table.columns.name or "coefficient", fit)
     return _labelled_lines(ax, whole.lambdas, table)
@@ -39,7 +46,7 @@ def path(fit: Path | Tuned, term: str | None = None, *, ax: Any = None) -> Any:
 
 def term_sizes(fit: Path | Tuned, measure: str = "l2", *, ax: Any = None) -> Any:
     """One line for each term of a `btllasso` path: its ``"l2"`` norm, or the size of its ``"penalty"``."""
-    whole = fit.path if isinstance(fit, Tuned) else fit
+    whole = _path_of(fit, "plots.term_sizes")
     if not isinstance(whole, FusionPath):
         raise TypeError("term_sizes takes the result of btllasso or cv_btllasso.")
     ax = _lambda_axes(ax, whole.lambdas, "L2 norm" if measure == "l2" else measure, fit)
@@ -76,7 +83,7 @@ def _spaced(heights: Floats, gap: float) -> Floats:
 
 def n_terms(fit: Path | Tuned, *, ax: Any = None) -> Any:
     """The number of free parameters along a path."""
-    whole = fit.path if isinstance(fit, Tuned) else fit
+    whole = _path_of(fit, "plots.n_terms")
     ax = _lambda_axes(ax, whole.lambdas, "free parameters", fit)
     ax.step(whole.lambdas, whole.df, where="post")
     ax.yaxis.get_major_locator().set_params(integer=True)
@@ -85,6 +92,7 @@ def n_terms(fit: Path | Tuned, *, ax: Any = None) -> Any:
 
 def validation(tuned: Tuned, score: str | None = None, *, ax: Any = None) -> Any:
     """A cross-validated score with its standard error. Lines mark the best and one-standard-error choices."""
+    check_kind(tuned, "plots.validation", Tuned)
     score, scores = score or tuned.criterion, tuned.scores
     check_choice("score", score, [name for name in scores if f"{name}_se" in scores])
     ax = _lambda_axes(ax, scores["lambda"].to_numpy(), score, tuned)

@@ -1,6 +1,7 @@
 """What all results have in common."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,8 +13,9 @@ from scipy import special
 
 from ordinal._types import Floats
 from ordinal.messages import check_choice, check_count, check_fraction, chosen_names, listing, warn
+from ordinal.results.equations import linear_hypotheses
 from ordinal.results.estimates import Estimates
-from ordinal.results.hypotheses import ChiSquareTest, linear_hypotheses
+from ordinal.results.hypotheses import ChiSquareTest
 from ordinal.results.predictions import probability_limits
 from ordinal.results.profiles import profile_intervals, profile_table
 from ordinal.results.report import Report
@@ -26,6 +28,14 @@ def information_criteria(llf: Any, n_params: Any, nobs: float) -> dict[str, Any]
     aic, spare = -2 * llf + 2 * n_params, nobs - n_params - 1
     correction = np.where(spare > 0, 2 * n_params * (n_params + 1) / np.where(spare > 0, spare, 1), np.inf)
     return {"aic": aic, "bic": -2 * llf + np.log(nobs) * n_params, "aicc": aic + correction}
+
+
+def refuse_shared_names(names: list[str]) -> None:
+    if len(set(names)) < len(names):
+        shared = [name for name, count in Counter(names).items() if count > 1]
+        raise ValueError(
+            f"Two parameters would have the name {listing(shared)}. Rename the column, or write I({shared[0]})."
+        )
 
 
 def whole_if_possible(count: float) -> float:
@@ -82,7 +92,7 @@ class Fitted(Summarised):
         return self._model
 
     def update(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
-        """Fit again with some arguments changed.
+        """Call the fitting function again, on the whole table, with some arguments changed.
 
         Parameters
         ----------
@@ -90,7 +100,7 @@ class Fitted(Summarised):
             A full stop stands for the same side of the old formula, as in ``". ~ . + x"``.
         data : table, optional
         **changes
-            Other arguments of the fitting function.
+            Other arguments of the fitting function. A full stop in `scale` or `nominal` stands for the old one.
         """
         return self._training("update").call.repeat(formula, data, **changes)
 
@@ -120,6 +130,9 @@ class Result(Fitted):
     # Under survey weights llf is a pseudo-likelihood, which tests and criteria cannot use.
     _pseudo: bool = False
     trace: pd.DataFrame | None = None  # set by step
+
+    def __post_init__(self) -> None:
+        refuse_shared_names(self._estimates.names)
 
     @property
     def n_params(self) -> int:

@@ -149,16 +149,17 @@ class FusionPath(Path):
         return self.coefs.to_numpy()[:, self._form.thresholds.size :][:, effect.place]
 
     def _trajectories(self, term: str | None) -> pd.DataFrame:
-        terms = list(self.penalty)
+        terms = chosen_names(term, self.penalty, "term")
         if term is None:
-            term = next(name for name in terms if self.penalty[name] != "none")
-        term = chosen_names(term, terms, "term")[0]
-        effects = [effect for effect in self._form.design.effects if effect.term == term]
+            terms = [name for name in terms if self.penalty[name] != "none"]
+            terms = [name for name in terms if name != "order"] or terms
+        effects = [effect for effect in self._form.design.effects if effect.term in terms]
         if len(effects) == 1 and effects[0].kind != "global":
-            return pd.DataFrame(self._values(effects[0]), columns=self._form.index).rename_axis(columns=term)
-        return self.coefs.iloc[:, self._form.thresholds.size :].iloc[
-            :, effects[0].place.start : effects[-1].place.stop
-        ]
+            return pd.DataFrame(self._values(effects[0]), columns=self._form.index).rename_axis(
+                columns=terms[0]
+            )
+        slopes = self.coefs.iloc[:, self._form.thresholds.size :]
+        return slopes.iloc[:, np.r_[tuple(effect.place for effect in effects)]]
 
     def sizes(self, measure: str = "l2") -> pd.DataFrame:
         """How large each term is along the path, on standardised covariates.

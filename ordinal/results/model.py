@@ -13,6 +13,7 @@ from ordinal.design.matrix import Design
 from ordinal.design.syntax import Term, sides, spell, updated
 from ordinal.design.tables import Table
 from ordinal.likelihood.conditioning import Factored
+from ordinal.messages import warn
 from ordinal.solvers.profile import Curve
 
 M = TypeVar("M", bound="Model")
@@ -26,6 +27,7 @@ class Call:
     formula: str
     table: Table
     options: dict[str, Any]
+    caveat: str = ""  # how the model differs from what the call alone gives
 
     def repeat(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
         table = self.table
@@ -33,6 +35,11 @@ class Call:
             table = Table(data)
             table.captured.update(self.table.captured)
         formula = self.formula if formula is None else updated(self.formula, formula)
+        for part in ("scale", "nominal"):
+            if isinstance(changes.get(part), str) and sides(changes[part])[0] is None:
+                changes[part] = updated(self.options.get(part) or "~ 1", changes[part])
+        if self.caveat:
+            warn(self.caveat)
         return self.function(formula, table, **{**self.options, **changes})
 
 
@@ -62,6 +69,7 @@ class Model(ABC):
 
     resampling: ClassVar[tuple[str, ...]] = ("cases", "parametric")  # the bootstraps that suit it, best first
     tabular: ClassVar[bool] = True  # whether the predictor is the design's columns, on the frame's rows
+    whole: ClassVar[str | None] = None  # the name of a unit that means nothing in parts
 
     call: Call
     frame: Frame

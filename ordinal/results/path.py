@@ -9,7 +9,7 @@ import pandas as pd
 
 from ordinal._types import Floats
 from ordinal.messages import check_choice
-from ordinal.results.base import Fitted, information_criteria
+from ordinal.results.base import Fitted, information_criteria, refuse_shared_names
 from ordinal.results.summary import Summary
 from ordinal.storable import storable
 
@@ -31,6 +31,9 @@ class Path(Fitted):
     llf: Floats
     df: Floats
     llnull: float
+
+    def __post_init__(self) -> None:
+        refuse_shared_names(self.coefs.columns.tolist())
 
     def _criteria(self) -> dict[str, Floats]:
         return information_criteria(self.llf, self.df, self.nobs)

@@ -41,3 +41,9 @@ def test_drop1_and_add1_equal_separate_fits(survey):
 def test_sampling_weights_have_no_likelihood_ratio(survey):
     with pytest.raises(ValueError, match="needs a likelihood"):
         drop1(clm("y ~ age", survey, weights="w", weight_type="sampling"))
+
+
+@pytest.mark.parametrize("term", ["(1 | region)", "offset(score)"])
+def test_a_scope_cannot_add_what_is_no_term(survey, term):
+    with pytest.raises(ValueError, match="cannot add offsets or random terms"):
+        add1(clm("y ~ age", survey), f"~ . + treated + {term}")

@@ -77,3 +77,27 @@ def test_surrogate_residuals_follow_the_link(options, law):
     assert stats.kstest(residuals, law.cdf).pvalue > 0.05
     assert abs(np.corrcoef(residuals, data.x1)[0, 1]) < 0.05
     pd.testing.assert_series_equal(residuals, ordinal.surrogate_residuals(fit, seed=2))
+
+
+def test_a_term_may_be_both_nominal_and_on_the_scale(wine):
+    """The numbers are R's. Other terms identify the scale; without them nothing does."""
+    fit = clm("rating ~ temp", wine, nominal="~ contact", scale="~ contact")
+    assert fit.params["scale.contact[T.yes]"] == pytest.approx(-0.2137, abs=1e-4)
+    table = ordinal.nominal_test(clm("rating ~ temp + contact", wine, scale="~ contact"))
+    assert table.loc["contact", ["statistic", "df"]].tolist() == pytest.approx([0.54506, 3], abs=1e-5)
+    with pytest.warns(ordinal.ConvergenceWarning, match="singular"):
+        clm("rating ~ 1", wine, nominal="~ contact", scale="~ contact")
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_brant_follows_the_sign_of_an_offset(reverse):
+    plus = clm("y ~ x1 + offset(x2)", ratings(), sign="plus", reverse=reverse)
+    same = clm(f"y ~ x1 + offset({'' if reverse else '-'}x2)", ratings())
+    assert same.llf == pytest.approx(plus.llf)
+    assert ordinal.brant_test(plus).statistic == pytest.approx(ordinal.brant_test(same).statistic)
+
+
+@pytest.mark.parametrize("test", ["anova", "nominal_test", "scale_test", "drop1", "step"])
+def test_tests_of_terms_refuse_a_penalised_fit(test):
+    with pytest.raises(ValueError, match="penalised"):
+        getattr(ordinal, test)(ordinal.clmnet("y ~ x1 + g", ratings()).select())

@@ -87,3 +87,12 @@ def test_tukey_tail(k):
     np.testing.assert_allclose(
         _range_tail(z, k), stats.studentized_range.sf(z * 2**0.5, k, np.inf), rtol=1e-5
     )
+
+
+def test_a_logarithms_effect_is_exact_over_many_orders_of_magnitude(survey):
+    z = 10 ** np.linspace(-7, 6, len(survey))
+    data = survey.assign(z=z, u=np.log(z))
+    fit = clm("y ~ u", data)
+    up, down = (fit.predict(data.assign(u=data.u + h)).to_numpy() for h in (1e-4, -1e-4))
+    expected = ((up - down) / 2e-4 / z[:, None]).mean(axis=0)
+    np.testing.assert_allclose(marginal_effects(clm("y ~ log(z)", data)).estimate, expected, rtol=1e-5)

@@ -61,3 +61,10 @@ def test_p_values_are_near_uniform_under_the_null(test):
 def test_sampling_weights_are_refused(survey):
     with pytest.raises(ValueError, match="sampling weights"):
         ordinal.lipsitz_test(clm("y ~ age", survey, weights="w", weight_type="sampling"))
+
+
+@pytest.mark.filterwarnings("ignore:.*expected counts")
+def test_a_fit_of_a_path_is_tested_alike_whatever_was_tested_before():
+    used, fresh = (ordinal.clmnet("y ~ .", ratings(400, 6)) for _ in range(2))
+    ordinal.lipsitz_test(used.select(4))
+    assert ordinal.lipsitz_test(used.select(19)).statistic == ordinal.lipsitz_test(fresh.select(19)).statistic

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.model_selection import GroupKFold
 
 from ordinal import ConvergenceWarning, bootstrap, clm, evaluate
 from ordinal.models.folds import Cases
@@ -66,3 +67,26 @@ def test_failed_replicates_are_counted():
     with pytest.warns(ConvergenceWarning, match="replicates failed.*separation"):
         result = bootstrap(clm("y ~ x", data), 20, seed=0)
     assert result.n_failed + len(result.samples) == 20
+
+
+def test_folds_may_be_labels_test_rows_or_pairs():
+    fit, labels = clm("y ~ x1", ratings()), np.arange(300) % 3
+    tests = [np.flatnonzero(labels == k) for k in range(3)]
+    pairs = [[np.flatnonzero(labels != k), tests[k]] for k in range(3)]
+    losses = [evaluate(fit, "kfold", folds=folds).log_loss for folds in (labels, tests, pairs)]
+    assert losses == pytest.approx([losses[0]] * 3)
+    with pytest.raises(ValueError, match="from 0 to 299"):
+        evaluate(fit, "kfold", folds=[rows + 1 for rows in tests])
+    with pytest.raises(ValueError, match="GroupKFold needs groups"):
+        evaluate(fit, "kfold", folds=GroupKFold(3))
+
+
+def test_labels_that_divide_clusters_warn():
+    fit = clm("y ~ x1", ratings(), groups=np.arange(300) // 10, cov_type="cluster")
+    with pytest.warns(UserWarning, match="one cluster on both sides"):
+        evaluate(fit, "kfold", folds=np.arange(300) % 3)
+
+
+def test_the_bootstrap_warns_that_fractional_weights_are_no_counts():
+    with pytest.warns(UserWarning, match="each row as one case"):
+        bootstrap(clm("y ~ x1", ratings(), weights=np.full(300, 2.5)), 5, seed=1)

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ordinal import clm
+from ordinal import clm, clmnet
 from ordinal.design.frame import Frame, Reading
 from ordinal.design.matrix import Design
+from ordinal.design.syntax import parse, updated
 from ordinal.design.tables import Table
 from tests.support import OWN, ratings
 
@@ -72,3 +73,51 @@ def test_a_power_outside_i_warns():
 def test_bad_formulas_are_named(formula, message):
     with pytest.raises(ValueError, match=message):
         clm(formula, ratings())
+
+
+@pytest.mark.parametrize(
+    "term, others",
+    [
+        ("relevel(factor(k), ref='2')", [0, 1]),
+        ("relevel(factor(k), ref=0)", [1, 2]),
+        ("relevel(factor(k), ref=3)", [0, 1]),
+        ("relevel(g, ref=2)", ["a", "c"]),
+        ("C(g, contr.treatment, base=3)", ["a", "b"]),
+    ],
+)
+def test_a_reference_is_a_level_or_a_position(term, others):
+    fit = clm(f"y ~ {term}", ratings().assign(k=np.arange(300) % 3))
+    assert fit.params.index[3:].tolist() == [f"{term}[T.{level}]" for level in others]
+
+
+def test_a_number_that_could_be_a_level_is_a_position_as_in_r_and_warns():
+    with pytest.warns(UserWarning, match="the reference is the level 1"):
+        fit = clm("y ~ relevel(factor(k), 2)", ratings().assign(k=np.arange(300) % 4), subset="k > 0")
+    assert [name[-5:] for name in fit.params.index[3:]] == ["[T.2]", "[T.3]"]
+
+
+@pytest.mark.parametrize(
+    "old, new, expected",
+    [
+        ("y ~ a + offset(o) + b", ". ~ .^2", "y ~ a * b + offset(o)"),
+        ("y ~ a + (1 | g)", ". ~ . * b", "y ~ a * b + (1 | g)"),
+        ("y ~ offset(o) + a", "~ . * b - offset(o)", "y ~ a * b"),
+        ("y ~ offset(o)", "~ b + .", "y ~ b + offset(o)"),
+        ("y ~ a * b - a:b", "z ~ .:c", "z ~ a:c + b:c"),
+    ],
+)
+def test_updated_formulas(old, new, expected):
+    got, wanted = parse(updated(old, new)), parse(expected)
+    assert list(map(set, got.terms)) == list(map(set, wanted.terms))
+    assert (got.response, got.offsets, got.random) == (wanted.response, wanted.offsets, wanted.random)
+
+
+def test_a_full_stop_in_an_updated_scale_is_the_old_scale():
+    fit = clm("y ~ x1", ratings()).update(scale="~ . + x2").update(scale="~ . + x3")
+    assert fit.params.equals(clm("y ~ x1", ratings(), scale="~ x2 + x3").params)
+
+
+@pytest.mark.parametrize("function", [clm, clmnet])
+def test_a_column_may_not_take_another_parameters_name(function):
+    with pytest.raises(ValueError, match="Two parameters would have the name 'spacing'"):
+        function("y ~ spacing", ratings().rename(columns={"x1": "spacing"}), threshold="equidistant")

@@ -166,3 +166,15 @@ def test_an_unbeaten_object_stays_finite_under_the_penalty():
 def test_bad_penalties_are_named(formula, penalty, message):
     with pytest.raises(ValueError, match=message):
         btllasso(formula, DATA, **TABLES, penalty=penalty)
+
+
+def test_a_refit_predicts_resamples_and_is_tested_with_its_groups_fixed(icehockey):
+    path = ranking_lasso("result ~ 1", icehockey, **HOCKEY, n_lambda=8)
+    refit, none, full = path.select(2).refit(), path.select(0).refit(), btl("result ~ 1", icehockey, **HOCKEY)
+    assert np.log(refit.fittedvalues).sum() == pytest.approx(refit.llf)
+    np.testing.assert_allclose(refit.predict(), refit.predict(icehockey))
+    assert ordinal.anova(none, refit, full).df.sum() == 57
+    replicates = ordinal.bootstrap(refit, 3, seed=1, statistic=lambda fit: fit.abilities.round(9).nunique())
+    assert (replicates.samples == path.n_groups[2]).all(axis=None)
+    with pytest.raises(TypeError, match="no profile"):
+        refit.conf_int(method="profile")

@@ -234,3 +234,10 @@ def test_a_rare_level_is_handled(options):
     data.loc[0, "y"] = 5
     with pytest.warns(UserWarning, match="1 held-out case had a level"):
         assert np.isfinite(cv_clmnet("y ~ x1 + x2", data, seed=0, **options).scores).all(axis=None)
+
+
+def test_updating_a_refit_warns_if_it_restores_columns():
+    data = ratings().assign(y=lambda d: d.y + 2 * (d.g == "b"))
+    refit = clmnet("y ~ g", data).select(1).refit()
+    with pytest.warns(UserWarning, match="restores the columns of 'g'"):
+        assert refit.update().n_params == refit.n_params + 1

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
+from sklearn.model_selection import GroupKFold, KFold
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from ordinal import SeparationWarning, anova, bootstrap, evaluate, harsm, hensm, log_odds, step
@@ -179,3 +180,13 @@ def test_the_analyses_work_on_whole_races():
     scored = evaluate(henery)
     assert scored.log_loss == pytest.approx(-np.log(henery.predict()[data.place == 1]).mean())
     assert evaluate(henery, "kfold", seed=0).nobs == 300
+
+
+def test_folds_never_divide_a_race():
+    data = races()
+    fit = harsm("place ~ a + b", data, group="race")
+    by_label = evaluate(fit, "kfold", folds=data.race // 20)
+    assert evaluate(fit, "kfold", folds=KFold(3)).log_loss == pytest.approx(by_label.log_loss)
+    assert evaluate(fit, "kfold", folds=GroupKFold(3)).nobs == 60
+    with pytest.raises(ValueError, match="folds divides a race"):
+        evaluate(fit, "kfold", folds=data.index % 3)

@@ -6,6 +6,7 @@ from matplotlib import pyplot
 
 import ordinal
 from ordinal import clm, plots
+from tests.pairs import tournament
 from tests.support import ratings
 
 
@@ -42,3 +43,15 @@ def test_labels_are_not_read_as_mathematics():
     ax = plots.probabilities(clm("y ~ g", data), "g")
     ax.figure.canvas.draw()
     assert r"z\$\nonsense\$" in [tick.get_text() for tick in ax.get_xticklabels()]
+
+
+@pytest.mark.parametrize("name", ["path", "n_terms", "validation", "ranking", "caterpillar", "calibration"])
+def test_a_plot_names_the_kind_of_result_that_it_takes(name):
+    with pytest.raises(TypeError, match="takes .*, not OrdinalResult"):
+        getattr(plots, name)(clm("y ~ x1", ratings()))
+
+
+def test_a_fusion_path_shows_the_objects_rather_than_the_order_effect():
+    data, arguments, _ = tournament()
+    path = ordinal.btllasso("y ~ age", data, **arguments, order="home", n_lambda=4)
+    assert len(plots.path(path).lines) == 5

@@ -111,3 +111,25 @@ def test_simulation_update_and_r_squared(wine):
         (1 - np.exp((null.llf - fit.llf) / 36)) / (1 - np.exp(null.llf / 36))
     )
     assert fit.update(". ~ . - temp", link="probit").llf == clm("rating ~ contact", wine, link="probit").llf
+
+
+@pytest.mark.parametrize(
+    "text, form, value",
+    [
+        ("x1 = -1", {"x1": 1}, -1),
+        ("-x1 / 2 + 1e-3 = 2 * (x3 - .5)", {"x1": -0.5, "x3": -2}, -1.001),
+        ("I(x2^2+1) = x3:x1", {"I(x2^2 + 1)": 1, "x1:x3": -1}, 0),
+        ("pmax(x2,0)", {"pmax(x2, 0)": 1}, 0),
+    ],
+)
+def test_hypotheses_as_people_type_them(text, form, value):
+    fit = clm("y ~ x1 * x3 + I(x2^2 + 1) + pmax(x2, 0)", ratings())
+    row = np.array([form.get(name, 0) for name in fit.params.index])
+    expected = (row @ fit.params - value) ** 2 / (row @ fit.cov_params() @ row)
+    assert fit.wald_test(text).statistic == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("text", ["x1 * x2 = 0", "1 / x1 = 2", "x1 = ", "x1 > 0", "x1^2 = 1"])
+def test_what_is_no_linear_equation_is_refused(text):
+    with pytest.raises(ValueError, match="Cannot read"):
+        clm("y ~ x1 + x2", ratings()).wald_test(text)
