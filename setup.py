@@ -35,6 +35,7 @@ setup(
         kernels,
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
+            "show_performance_hints": False,
             "language_level": 3,
             "boundscheck": CHECKED,
             "initializedcheck": CHECKED,

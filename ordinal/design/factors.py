@@ -1,6 +1,7 @@
 """Categorical values as codes and labels."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from ordinal.messages import listing, warn
 Kind = Literal["text", "number", "boolean", "date", "categorical", "ordered"]
 
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b-\u200f\u2060\ufeff]")
 
 
 def is_number(text: str) -> bool:
@@ -145,14 +147,30 @@ def crossed(factors: Sequence[Factor]) -> Factor:
     return result
 
 
+def _appearance(label: str) -> str:
+    """Without case, spacing, invisible characters, a final full stop, or Unicode's other spellings."""
+    if not (label.isascii() and label.isprintable()):
+        label = _INVISIBLE.sub("", unicodedata.normalize("NFKC", label))
+    return " ".join(label.casefold().split()).removesuffix(".")
+
+
 def warn_of_lookalikes(name: str, levels: Sequence[Any]) -> None:
     spellings = defaultdict(list)
     for level in levels:
         if isinstance(level, str):
-            spellings[level.strip().casefold()].append(level)
+            spellings[_appearance(level)].append(level)
     twins = [level for group in spellings.values() if len(group) > 1 for level in group]
-    if twins:
-        warn(
-            f"{name!r} has labels that differ only by case or surrounding space: {listing(twins)}. They are "
-            "treated as different. If they are the same, clean them with .str.strip().str.lower()."
+    if not twins:
+        return
+    if len({level.strip().casefold() for level in twins}) < len(twins):
+        fault, cure = (
+            f"differ only by case or surrounding space: {listing(twins)}",
+            ".str.strip().str.lower()",
         )
+    else:
+        shown = ", ".join(map(ascii, twins[:8]))
+        fault, cure = f"look alike: {shown}", ".str.normalize('NFKC') or .replace()"
+    warn(
+        f"{name!r} has labels that {fault}. They are treated as different. If they are the same, clean them "
+        f"with {cure}."
+    )

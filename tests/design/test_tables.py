@@ -158,3 +158,12 @@ ordinal.clm("y ~ factor(id)", {"id": row // 40, "y": row % 3})
 """
     error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert "over the limit of 1.5 GB. The term 'factor(id)' alone has 2,499 columns" in error
+
+
+@pytest.mark.parametrize(
+    "twin", ["Sa\u0303o Paulo", "São Paulo.", "São\xa0Paulo", "Ｓão Paulo", "\ufeffSão Paulo\0"]
+)
+def test_labels_that_only_look_alike_warn(twin):
+    data = ratings().replace({"g": {"a": "São Paulo", "b": twin}})
+    with pytest.warns(UserWarning, match="'g' has labels that look alike"):
+        clm("y ~ g", data)
