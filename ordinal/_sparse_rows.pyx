@@ -11,9 +11,17 @@ from ordinal._families cimport CUMULATIVE, RowTerms
 from ordinal._links cimport BLOCK
 
 
+cdef inline const int* ints(const int[:, ::1] array) noexcept:
+    return &array[0, 0] if array.shape[0] * array.shape[1] else NULL
+
+
+cdef inline double* doubles(const double[:, ::1] array) noexcept:
+    return <double*>&array[0, 0] if array.shape[0] * array.shape[1] else NULL
+
+
 cdef int check_slots(const int[:, ::1] index, const double[:, ::1] value, Py_ssize_t size) except -1:
     cdef Py_ssize_t k, count = index.shape[0] * index.shape[1]
-    cdef const int* flat = &index[0, 0] if count else NULL
+    cdef const int* flat = ints(index)
     cdef bint outside = False
     if index.shape[0] != value.shape[0] or index.shape[1] != value.shape[1]:
         raise ValueError("the indices do not match the values")
@@ -26,12 +34,33 @@ cdef int check_slots(const int[:, ::1] index, const double[:, ::1] value, Py_ssi
     return 0
 
 
+# Two slots, the objects of a plain comparison, are spelt out: setting up a loop would cost more than they do.
+cdef inline double row_times(Py_ssize_t width, const int* index, const double* value, const double* vector) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t s
+    if width == 2:
+        return value[0] * vector[index[0]] + value[1] * vector[index[1]]
+    for s in range(width):
+        total += value[s] * vector[index[s]]
+    return total
+
+
+cdef inline void add_row(Py_ssize_t width, const int* index, const double* value, double times, double* out) noexcept nogil:
+    cdef Py_ssize_t s
+    if width == 2:
+        out[index[0]] += times * value[0]
+        out[index[1]] += times * value[1]
+        return
+    for s in range(width):
+        out[index[s]] += times * value[s]
+
+
 def row_sums(RowTerms terms, const int[::1] y, const double[::1] weights, const double[::1] offset,
              const int[:, ::1] index, const double[:, ::1] value, const double[::1] theta, const double[::1] beta):
     """The log-likelihood; its scores in theta and beta; the information's band and cross blocks; and each row's
     weighted curvature in its predictor, which `gram` turns into the corner. The offset may be None.
     """
-    cdef Py_ssize_t rows = y.shape[0], m = terms.n_thresholds, start = 0, n, i, r, s, k, j
+    cdef Py_ssize_t rows = y.shape[0], m = terms.n_thresholds, width = index.shape[1], start = 0, n, i, r, k
     if not rows == weights.shape[0] == index.shape[0] or (offset is not None and offset.shape[0] != rows):
         raise ValueError("the rows do not match")
     if terms.family != CUMULATIVE or theta.shape[0] != m:
@@ -41,17 +70,21 @@ def row_sums(RowTerms terms, const int[::1] y, const double[::1] weights, const 
     # Threshold j is in place j + 1, between two infinite ones, so no level is a special case.
     cdef const double[::1] padded = np.r_[-INFINITY, theta, INFINITY]
     arrays = np.zeros(m + 2), np.zeros(beta.shape[0]), np.zeros((m + 2, 2)), np.zeros((m + 2, beta.shape[0])), np.empty(rows)
-    cdef double[::1] theta_score = arrays[0], score = arrays[1], curvature = arrays[4]
-    cdef double[:, ::1] band = arrays[2], cross = arrays[3]
+    cdef double[::1] theta_score = arrays[0], curvature = arrays[4]
+    cdef double[:, ::1] band = arrays[2]
+    cdef double* score = doubles(arrays[1][None])
+    cdef double* cross = doubles(arrays[3])
+    cdef const double* slopes = doubles(np.asarray(beta)[None])
+    cdef const double* values = doubles(value)
+    cdef const int* columns = ints(index)
     cdef double loglik = 0, block, eta, w, pull, lower, upper, between
     with nogil:
         while start < rows:
             n = min(<Py_ssize_t>BLOCK, rows - start)
             for i in range(n):
                 r = start + i
-                eta = 0 if offset is None else offset[r]
-                for s in range(index.shape[1]):
-                    eta += value[r, s] * beta[index[r, s]]
+                eta = row_times(width, columns + r * width, values + r * width, slopes)
+                eta += 0 if offset is None else offset[r]
                 terms.u[i], terms.u[n + i] = padded[y[r]] - eta, padded[y[r] + 1] - eta
             terms.compute(n, &y[start])
             block = 0
@@ -67,11 +100,9 @@ def row_sums(RowTerms terms, const int[::1] y, const double[::1] weights, const 
                 band[k + 1, 0] += upper
                 pull, lower, upper = w * (terms.score[i] + terms.score[n + i]), lower + between, upper + between
                 curvature[r] = lower + upper
-                for s in range(index.shape[1]):
-                    j = index[r, s]
-                    score[j] -= pull * value[r, s]
-                    cross[k, j] -= lower * value[r, s]
-                    cross[k + 1, j] -= upper * value[r, s]
+                add_row(width, columns + r * width, values + r * width, -pull, score)
+                add_row(width, columns + r * width, values + r * width, -lower, cross + k * beta.shape[0])
+                add_row(width, columns + r * width, values + r * width, -upper, cross + (k + 1) * beta.shape[0])
             loglik += block
             start += n
     return loglik, arrays[0][1 : m + 1], arrays[1], arrays[2][1 : m + 1], arrays[3][1 : m + 1], arrays[4]
@@ -111,17 +142,15 @@ def gram_times(const int[:, ::1] index, const double[:, ::1] value, const double
     if weights.shape[0] != index.shape[0]:
         raise ValueError("the rows do not match")
     product = np.zeros(vector.shape[0])
-    cdef double[::1] out = product
-    cdef double total
-    cdef Py_ssize_t i, s
+    cdef double* out = doubles(product[None])
+    cdef const double* given = doubles(np.asarray(vector)[None])
+    cdef const double* values = doubles(value)
+    cdef const int* columns = ints(index)
+    cdef Py_ssize_t i, width = index.shape[1]
     with nogil:
         for i in range(index.shape[0]):
-            total = 0
-            for s in range(index.shape[1]):
-                total += value[i, s] * vector[index[i, s]]
-            total *= weights[i]
-            for s in range(index.shape[1]):
-                out[index[i, s]] += total * value[i, s]
+            add_row(width, columns, values, weights[i] * row_times(width, columns, values, given), out)
+            columns, values = columns + width, values + width
     return product
 
 

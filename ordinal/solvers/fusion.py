@@ -234,7 +234,10 @@ def maximise(
     for _ in range(max_iter):
         point, reached = _constrained_step(penalty, at, value, x)
         step, height = point - x, at.value - value * penalty(x)
-        settled = step @ at.information.times(step) < SETTLED * unit
+        spent = at.information.times(step)
+        if step @ spent < SETTLED * unit:  # so short that the quadratic model is exact
+            gain = (at.gradient - spent / 2) @ step
+            return Fused(point, Evaluation(at.value + gain, at.gradient - spent, at.information), reached)
         for k in range(HALVINGS):
             trial = objective(moved := x + step / 2**k if k else point)
             if trial.value - value * penalty(moved) >= height - 1e-12 * (abs(height) + unit):
@@ -242,6 +245,4 @@ def maximise(
         else:
             break
         x, at = moved, trial
-        if settled:
-            return Fused(x, at, reached)
     return Fused(x, at, False)
