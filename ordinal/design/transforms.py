@@ -20,9 +20,15 @@ class Contrasted:
     contrast: Any
 
 
-def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False) -> pd.Categorical:
+def factor(
+    x: Any, levels: Any = None, labels: Any = None, ordered: bool = False, *, _state: Any = None
+) -> pd.Categorical:
     """Only `levels`, or the values' own order, can order a factor: text is never sorted into one."""
     result = read_labels("factor", x)
+    if labels is not None and levels is None:
+        if result.kind == "text":
+            raise ValueError("labels= needs levels=, to say which text gets which label")
+        levels = _state.setdefault("levels", result.without_unused().levels)
     if levels is not None:
         levels = [plain(level) for level in levels]
         if outside := result.outside(levels):
@@ -30,8 +36,8 @@ def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False
         result = replace(result.recoded(levels), kind="ordered")
     if labels is None:
         return result.categorical()
-    if levels is None:
-        raise ValueError("labels= needs levels=, to say which value gets which label")
+    if np.shape(labels) != (len(levels),):
+        raise ValueError(f"it has {len(levels)} levels, {listing(levels)}, so it needs as many labels")
     return pd.Categorical(np.asarray(labels)[result.codes], pd.unique(np.asarray(labels)), ordered=True)
 
 

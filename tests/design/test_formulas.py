@@ -121,3 +121,10 @@ def test_a_full_stop_in_an_updated_scale_is_the_old_scale():
 def test_a_column_may_not_take_another_parameters_name(function):
     with pytest.raises(ValueError, match="Two parameters would have the name 'spacing'"):
         function("y ~ spacing", ratings().rename(columns={"x1": "spacing"}), threshold="equidistant")
+
+
+def test_labels_name_the_sorted_numbers_of_the_training_rows():
+    data = ratings().assign(k=np.arange(300) % 3)
+    fit = clm("y ~ factor(k, labels=c('z', 'm', 'a'))", data)
+    assert [name[-5:] for name in fit.params.index[3:]] == ["[T.m]", "[T.a]"]
+    np.testing.assert_allclose(fit.predict({"k": [2]}), clm("y ~ factor(k)", data).predict({"k": [2]}))
