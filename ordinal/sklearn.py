@@ -71,7 +71,10 @@ class _OrdinalClassifier(ClassifierMixin, BaseEstimator):
             )
         places = pd.Index(order).get_indexer(self.classes_)
         if (places < 0).any():
-            raise ValueError(f"y has values outside levels: {listing(self.classes_[places < 0])}.")
+            raise ValueError(
+                f"y has values outside levels: {listing(self.classes_[places < 0])}. If cross_val_predict has "
+                "recoded y, give it integer codes in the right order, and no levels."
+            )
         return np.argsort(np.argsort(places))
 
     def predict_proba(self, X: Any) -> Floats:
@@ -191,7 +194,15 @@ class OrdinalNetCV(_OrdinalClassifier):
             if isinstance(self.random_state, np.random.RandomState)
             else self.random_state
         )
-        tuned = cv_clmnet(X, y, folds=self.cv, seed=seed, n_jobs=self.n_jobs, progress=False, **options)
+        tuned = cv_clmnet(
+            X,
+            y,
+            folds=5 if self.cv is None else self.cv,
+            seed=seed,
+            n_jobs=self.n_jobs,
+            progress=False,
+            **options,
+        )
         chosen = tuned.select(self.choice)
         self.scores_, self.lambda_, self.alpha_ = tuned.scores, chosen.lambda_, chosen.alpha
         return chosen

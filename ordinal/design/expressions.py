@@ -1,40 +1,33 @@
 """A variable that is computed from columns, and computes the same way on new data."""
 
-import ast
 import builtins
+import copy
 import re
 from collections import ChainMap
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Bools
-from ordinal.design.columns import Column, missing_rows, read_column
+from ordinal.design.columns import Column, as_factor, as_numbers, missing_rows, read_column
+from ordinal.design.evaluation import Evaluation
 from ordinal.design.factors import Factor
-from ordinal.design.logic import Known, evaluate
+from ordinal.design.logic import OPERATORS, truth
 from ordinal.design.syntax import NAME
 from ordinal.design.tables import Captured, Table
 from ordinal.design.transforms import CONSTANTS, CONTRASTS, FUNCTIONS, Contrasted
 from ordinal.design.translation import compiled, translate
-from ordinal.messages import caller, counted, warn
+from ordinal.messages import caller, counted, listing, warn
 from ordinal.storable import storable
 
-_HELPERS = {
-    "_and": np.logical_and,
-    "_or": np.logical_or,
-    "_not": np.logical_not,
-    "_in": lambda x, among: pd.Series(x).isin(np.atleast_1d(among)),
-    "_number": lambda x: x.astype(float) if getattr(x, "dtype", None) == np.dtype(bool) else x,
-}
+_TYPES = (str, int, float, bool)  # as in x.astype(str)
 
 
 @storable("expression")
 @dataclass
 class Expression:
-    """`states` holds, for each call, a transform's training state or a frozen summary such as mean(x)."""
+    """`states` are what its calls learned. `kinds` has each column's kind in training, or its ordered levels."""
 
     text: str
     source: str
@@ -42,6 +35,7 @@ class Expression:
     captured: Captured = field(default_factory=Captured)
     states: dict[str, dict[str, Any]] = field(default_factory=dict)
     row_by_row: bool = True
+    kinds: list[str | list[Any]] = field(default_factory=list)
 
     @classmethod
     def of(cls, text: str, table: Table) -> "Expression":
@@ -51,37 +45,44 @@ class Expression:
         except SyntaxError as error:
             raise ValueError(f"Cannot read {text!r} in the formula: {error.msg}.") from error
         frame = caller()[0]
-        scope = ChainMap(table.captured, frame.f_locals, frame.f_globals)
+        # A term that an earlier fit had keeps its meaning. A new one takes the caller's present values.
+        settled = table.captured.get(text, {})
+        scope = ChainMap(settled, frame.f_locals, frame.f_globals, *table.captured.values())
         for name, called in names.items():
             own = scope.get(name)
             if name in FUNCTIONS and called:
                 # The caller's own log() counts; one imported from math does not.
-                if name in table.captured or getattr(own, "__globals__", None) is frame.f_globals:
+                if name in settled or getattr(own, "__globals__", None) is frame.f_globals:
                     expression.captured[name] = own
             elif name in scope and own is not CONSTANTS.get(name, scope) and name not in CONTRASTS:
-                expression.captured[name] = own
-            elif name not in CONSTANTS and name not in CONTRASTS and not (called and hasattr(builtins, name)):
+                mutable = isinstance(own, np.ndarray | list | dict | set | pd.Series | pd.DataFrame)
+                expression.captured[name] = copy.deepcopy(own) if mutable else own
+            elif name not in CONSTANTS and name not in CONTRASTS and not _is_builtin(name, called):
                 if called:
                     raise ValueError(
                         f"The formula calls {name}(), which is not defined where the model is fitted."
                     )
                 dotted = re.search(rf"(?<![\w.])(?={re.escape(name)}\b){NAME}", text)
                 raise table.unknown(dotted.group() if dotted else name)
-        table.captured.update(expression.captured)
+        if expression.captured:
+            table.captured[text] = dict(expression.captured)
         return expression
 
     def learn(self, table: Table) -> Column:
         """Evaluate on the training data, and keep the transforms' state."""
+        self.kinds = [_kind(table.column(name)) for name in self.columns]
         inputs = self._inputs(table)
         values = self._run(inputs, len(table), learning=True)
         self.states = {number: state for number, state in self.states.items() if state}
         if self.captured or re.search(r"[.\[]\D|\[\d", self.source):
             self.row_by_row = self._is_row_by_row(inputs, values)
+        return values
+
+    def warn_if_undefined(self, table: Table, values: Column) -> None:
         if (missing := missing_rows(values)) is not None and "NA" not in compiled(self.source)[1]:
             gaps = (missing_rows(table.column(name)) for name in self.columns)
             if count := (missing & ~np.any([gap for gap in gaps if gap is not None], axis=0)).sum():
                 warn(f"{self.text} is undefined in {counted(count, 'row')}, which count as missing.")
-        return values
 
     def apply(self, table: Table) -> Column:
         if not self.row_by_row:
@@ -91,27 +92,14 @@ class Expression:
             )
         return self._run(self._inputs(table), len(table), learning=False)
 
-    def _inputs(self, table: Table) -> list[Known]:
-        inputs = []
-        for k, name in enumerate(self.columns):
-            column = values = table.column(name)
-            if not isinstance(column, Factor):
-                whole = len(column) and table.series(name).dtype.kind in "iu"
-                if whole and np.fmax.reduce(np.abs(column)) >= 2**53:
-                    values = table.series(name).array
-            elif column.kind == "date":
-                values = table.series(name).array
-            elif column.kind in ("text", "boolean"):
-                values = np.asarray(column.categorical())
-            else:
-                values = column.categorical()
-            gaps = None if k in compiled(self.source)[2] else missing_rows(column)
-            rows = np.ones(len(table), dtype=bool) if gaps is None else ~gaps
-            inputs.append(Known(pd.Series(values, name=name, copy=True), rows))
-        return inputs
+    def _inputs(self, table: Table) -> list[pd.Series]:
+        return [
+            pd.Series(_as_in_training(table, name, kind), name=name, copy=True)
+            for name, kind in zip(self.columns, self.kinds, strict=True)
+        ]
 
     def _namespace(self) -> dict[str, Any]:
-        namespace: dict[str, Any] = dict(_HELPERS)
+        namespace: dict[str, Any] = dict(OPERATORS)
         for name, called in compiled(self.source)[1].items():
             if name in self.captured:
                 namespace[name] = self.captured[name]
@@ -127,48 +115,31 @@ class Expression:
                 namespace[name] = known[name]
         return namespace
 
-    def _call(
-        self, learning: bool, n: int, number: int, function: Any, /, *arguments: Any, **keywords: Any
-    ) -> Any:
-        state = self.states.setdefault(str(number), {}) if learning else self.states.get(str(number), {})
-        if "frozen" in state:
-            return state["frozen"]
-        if "_state" in getattr(getattr(function, "__code__", None), "co_varnames", ()):
-            return function(*arguments, **keywords, _state=state)
-        result = function(*arguments, **keywords)
-        if learning and (
-            np.isscalar(result) or isinstance(result, np.ndarray | pd.Series) and len(result) != n
-        ):
-            state["frozen"] = result
-        return result
-
-    def _run(self, inputs: list[Known], n: int, learning: bool) -> Column:
-        def run(node: ast.expr, values: dict[str, Any], size: int) -> Any:
-            code = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
-            return eval(code, {**self._namespace(), "_call": partial(self._call, learning, size), **values})
-
+    def _run(self, inputs: list[pd.Series], n: int, learning: bool) -> Column:
+        if n == 0:
+            return np.empty(0)
         try:
-            named = {f"_{k}": known for k, known in enumerate(inputs)}
+            columns = {f"_{k}": column for k, column in enumerate(inputs)}
             with np.errstate(all="ignore"):
-                values, rows = evaluate(compiled(self.source)[0], named, run, n)
-            return _spread(_as_column(self.text, values, int(rows.sum())), rows)
+                evaluate = Evaluation(self._namespace(), columns, n, self.states, learning)
+                return _as_column(self.text, evaluate(compiled(self.source)[0]), n)
         except Exception as error:
             hints = (
-                f" Note that {x.name!r} holds labels, such as {x[rows].iloc[0]!r}."
-                for x, rows in inputs
-                if x.dtype.kind == "O" and rows.any()
+                f" Note that {x.name!r} holds labels, such as {x.dropna().iloc[0]!r}."
+                for x in inputs
+                if x.dtype.kind == "O" and x.notna().any()
             )
             hint = next(hints, "") if isinstance(error, TypeError) or "convert" in str(error) else ""
             raise ValueError(f"Cannot compute {self.text}: {str(error).rstrip('.')}.{hint}") from error
 
-    def _is_row_by_row(self, inputs: list[Known], values: Column) -> bool:
+    def _is_row_by_row(self, inputs: list[pd.Series], values: Column) -> bool:
         """Whether a few rows alone get the values that they had among all."""
         missing = missing_rows(values)
         usable = np.arange(len(values)) if missing is None else np.flatnonzero(~missing)
         n = len(usable)
         probes = [np.unique(np.linspace(0, n - 1, 7).astype(int))[::-1], np.array([n // 2])] if n else []
         for rows in (usable[probe] for probe in probes):
-            few = [Known(x.iloc[rows].reset_index(drop=True).infer_objects(), has[rows]) for x, has in inputs]
+            few = [x.iloc[rows].reset_index(drop=True) for x in inputs]
             try:
                 alone = self._run(few, len(rows), learning=False)
             except ValueError:
@@ -189,15 +160,44 @@ class Expression:
         return True
 
 
+def _is_builtin(name: str, called: bool) -> bool:
+    return hasattr(builtins, name) if called else getattr(builtins, name, None) in _TYPES
+
+
+def _kind(column: Column) -> str | list[Any]:
+    if not isinstance(column, Factor):
+        return "number" if len(column) else "unknown"
+    return (column.levels or "unknown") if column.kind == "ordered" else column.kind
+
+
+def _as_in_training(table: Table, name: str, kind: str | list[Any]) -> Any:
+    """New rows often come as plain text, which would compare by the alphabet."""
+    column = table.column(name)
+    if isinstance(kind, list):
+        if unseen := (factor := as_factor(column)).outside(kind):
+            raise ValueError(
+                f"{name!r} has levels that the model was not fitted on: {listing(unseen)}. It knows {listing(kind)}."
+            )
+        return replace(factor.recoded(kind), kind="ordered").categorical()
+    if kind == "date" or isinstance(column, Factor) and column.kind == "date":
+        as_text = isinstance(column, Factor) and column.kind == "text"
+        return (pd.to_datetime(table.series(name)) if as_text else table.series(name)).array
+    if kind == "boolean":
+        return truth(column.categorical() if isinstance(column, Factor) else column)
+    if isinstance(column, Factor) and kind != "number":
+        return (
+            np.asarray(column.categorical()) if column.kind in ("text", "boolean") else column.categorical()
+        )
+    numbers = as_numbers(name, column)
+    long = len(numbers) and table.series(name).dtype.kind in "iu" and np.fmax.reduce(np.abs(numbers)) >= 2**53
+    return table.series(name).array if long else numbers
+
+
 def _as_column(text: str, result: Any, n: int) -> Column:
     if isinstance(result, Contrasted):
         factor = _as_column(text, result.values, n)
         assert isinstance(factor, Factor)
         return replace(factor, contrast=result.contrast)
-    if isinstance(result, pd.Series | pd.DataFrame) and len(result) == n:
-        result = result.sort_index() if result.index.is_unique else result
-    if isinstance(result, dict):
-        result = np.column_stack(list(result.values()))
     if np.ndim(result) == 0:
         result = np.full(n, result)
     if len(result) != n or np.ndim(result) > 2:
@@ -206,15 +206,3 @@ def _as_column(text: str, result: Any, n: int) -> Column:
         matrix = np.asfortranarray(result, dtype=np.float64)
         return matrix[:, 0] if matrix.shape[1] == 1 else matrix
     return read_column(text, result)
-
-
-def _spread(values: Column, rows: Bools) -> Column:
-    if rows.all():
-        return values
-    if isinstance(values, Factor):
-        codes = np.full(len(rows), -1, dtype=np.int32)
-        codes[rows] = values.codes
-        return replace(values, codes=codes)
-    spread = np.full((len(rows), *values.shape[1:]), np.nan, order="F")
-    spread[rows] = values
-    return spread

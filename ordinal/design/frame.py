@@ -75,10 +75,10 @@ class Frame:
 
     def extended(self, texts: Iterable[str]) -> "Frame":
         """With further variables, on the very same rows."""
-        variables, values = dict(self.variables), dict(self.values)
+        variables, values, table = dict(self.variables), dict(self.values), self.table.fork()
         for text in texts:
             if text not in variables:
-                variables[text], column = Variable.read(text, self.table)
+                variables[text], column = Variable.read(text, table)
                 column = column if self.rows is None else column[self.rows]
                 if (missing := missing_rows(column)) is not None:
                     raise ValueError(
@@ -87,7 +87,9 @@ class Frame:
                     )
                 refuse_infinite(text, column, self.index)
                 values[text] = variables[text].learn_coding(column)
-        return replace(self, variables=variables, values=values)
+        if len(variables) == len(self.variables):
+            return self
+        return replace(self, table=table, variables=variables, values=values, encoded=dict(self.encoded))
 
     def data(self) -> pd.DataFrame:
         data = self.table.snapshot()

@@ -1,116 +1,106 @@
-"""Evaluating an expression around missing values, by R's logic: TRUE | NA is TRUE, and NA > 0 is NA."""
+"""R's logic and comparisons on columns with missing values: TRUE | NA is TRUE, and 1 == "1"."""
 
-import ast
-import copy
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import operator
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Bools
+from ordinal.design.factors import is_number, plain
 
-# Evaluates a node, given the values of its inputs on so many rows.
-Run = Callable[[ast.expr, dict[str, Any], int], Any]
-
-
-class Known(NamedTuple):
-    """A value for every row, or one for all. It means something only on `rows`."""
-
-    values: Any
-    rows: Bools
+_TRUTHS = {"TRUE": True, "True": True, "true": True, "FALSE": False, "False": False, "false": False}
 
 
-def evaluate(node: ast.expr, inputs: dict[str, Known], run: Run, n: int) -> tuple[Any, Bools]:
-    """The node's value on the rows that determine it, and those rows.
-
-    Each logical step is worked out first, and becomes one more input. So no function sees a missing value
-    that it did not ask for.
-    """
-    steps = _Steps(dict(inputs), run, n)
-    node = steps.visit(copy.deepcopy(node)) if any(map(_step, ast.walk(node))) else node
-    names = {child.id for child in ast.walk(node) if isinstance(child, ast.Name)} & steps.inputs.keys()
-    rows = np.ones(n, dtype=bool)
-    for name in names:
-        rows &= steps.inputs[name].rows
-    if not rows.any():
-        return np.empty(0), rows
-    return run(node, {name: _pick(steps.inputs[name].values, rows) for name in names}, int(rows.sum())), rows
+def _labels(values: Any) -> list[Any]:
+    """The distinct values that are text."""
+    if isinstance(values, str):
+        return [values]
+    textual = isinstance(values, pd.Series | np.ndarray | pd.Categorical) and values.dtype.kind in "OU"
+    return [value for value in pd.unique(pd.Series(values)) if isinstance(value, str)] if textual else []
 
 
-def _pick(values: Any, rows: Bools) -> Any:
-    if rows.all() or np.ndim(values) == 0:
-        return values
-    # Without its gaps, a column of objects may be plain booleans again.
-    return (
-        values[rows].reset_index(drop=True).infer_objects() if isinstance(values, pd.Series) else values[rows]
-    )
+def truth(values: Any) -> Any:
+    """True, False or NA. A number is true unless it is zero."""
+    if labels := _labels(values):
+        if odd := [label for label in labels if label not in _TRUTHS]:
+            raise ValueError(f"{odd[0]!r} is neither true nor false")
+        values = _TRUTHS[values] if isinstance(values, str) else pd.Series(values, dtype=object).map(_TRUTHS)
+    if np.ndim(values) == 0:
+        return pd.NA if pd.isna(values) else bool(values)
+    values = pd.Series(values)
+    gaps = values.isna().to_numpy()
+    true = np.zeros(len(values), dtype=bool)
+    true[~gaps] = values[~gaps]
+    return pd.Series(pd.arrays.BooleanArray(true, gaps))
 
 
-def _step(node: ast.AST) -> str | None:
-    if isinstance(node, ast.Compare):
-        return "compare" if len(node.ops) == 1 and not isinstance(node.ops[0], ast.Is | ast.IsNot) else None
-    if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
-        return None
-    if node.func.id == "_call":
-        return (
-            "ifelse" if len(node.args) == 5 and ast.unparse(node.args[1]) in ("ifelse", "np.where") else None
+def _as_numbers(values: Any) -> Any:
+    """Text that spells a number or a truth becomes it."""
+
+    def read(value: Any) -> Any:
+        spelt = isinstance(value, str) and is_number(value)
+        return (int(value) if value.isdecimal() else float(value)) if spelt else _TRUTHS.get(value, value)
+
+    if np.ndim(values) == 0:
+        return read(values)
+    codes, distinct = pd.factorize(pd.Series(values))
+    return pd.Series(np.array([*map(read, distinct), np.nan], dtype=object)[codes]).infer_objects()
+
+
+def _alike(left: Any, right: Any) -> tuple[Any, Any]:
+    if bool(_labels(left)) == bool(_labels(right)):
+        return left, right
+    return (_as_numbers(left), right) if _labels(left) else (left, _as_numbers(right))
+
+
+def compare(name: str, left: Any, right: Any) -> Any:
+    dated = any(getattr(getattr(side, "dtype", None), "kind", "") in ("M", "m") for side in (left, right))
+    return getattr(operator, name)(*((left, right) if dated else _alike(left, right)))
+
+
+def among(values: Any, chosen: Any) -> pd.Series:
+    """Never missing: a missing value is among those chosen only if NA is."""
+    chosen = pd.Series(list(chosen) if pd.api.types.is_list_like(chosen) else [chosen])
+    own, others = _alike(values := pd.Series(values), chosen)
+    return own.isin(others.dropna()).astype(bool).mask(values.isna(), bool(chosen.isna().any()))
+
+
+def ifelse(test: Any, yes: Any, no: Any) -> Any:
+    test = truth(test)
+    if np.ndim(test) == 0:
+        return np.nan if test is pd.NA else yes if test else no
+    branches = [pd.Series(branch, test.index) for branch in (yes, no)]
+    if all(branch.dtype.kind in "fiub" for branch in branches):
+        chosen = np.where(
+            test.fillna(False), *(branch.to_numpy(float, na_value=np.nan) for branch in branches)
         )
-    return node.func.id if node.func.id in ("_and", "_or", "_in") else None
+        logical = all(branch.dtype.kind == "b" or branch.isna().all() for branch in branches)
+        return (truth(chosen) if logical else pd.Series(chosen)).mask(test.isna())
+    chosen = np.where(test.fillna(False), *(branch.astype(object) for branch in branches))
+    return pd.Series(chosen).mask(test.isna()).infer_objects()
 
 
-class _Steps(ast.NodeTransformer):
-    def __init__(self, inputs: dict[str, Known], run: Run, n: int) -> None:
-        self.inputs, self.run, self.n = inputs, run, n
-
-    def visit(self, node: Any) -> Any:
-        if isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):  # these have names of their own
-            return node
-        if (kind := _step(node)) is None or not self._has_input(node):
-            return self.generic_visit(node)
-        if kind == "compare":
-            operands = [self._operand(node.left), self._operand(node.comparators[0])]
-            node.left, node.comparators[0] = (self._named(operand) for operand in operands)
-        else:
-            first = {"ifelse": 2}.get(kind, 0)
-            operands = [self._operand(operand) for operand in node.args[first : 1 if kind == "_in" else None]]
-            node.args[first : first + len(operands)] = map(self._named, operands)
-        rows = _determined(kind, *operands)
-        if not rows.any():
-            return self._named(Known(np.zeros(self.n, dtype=bool), rows))
-        values = self.run(node, {name: known.values for name, known in self.inputs.items()}, self.n)
-        return self._named(Known(values & operands[0].rows if kind == "_in" else values, rows))
-
-    def _has_input(self, node: ast.AST) -> bool:
-        return any(isinstance(child, ast.Name) and child.id in self.inputs for child in ast.walk(node))
-
-    def _named(self, known: Known) -> ast.Name:
-        self.inputs[name := f"_step{len(self.inputs)}"] = known
-        return ast.Name(name, ast.Load())
-
-    def _operand(self, node: ast.expr) -> Known:
-        """Where it is unknown, it repeats another row's value, which keeps its type."""
-        values, rows = evaluate(node, self.inputs, self.run, self.n)
-        if not rows.any():
-            return Known(np.zeros(self.n), rows)
-        if np.shape(values)[:1] != (rows.sum(),) or not self._has_input(node):  # a constant, or a summary
-            return Known(values, np.full(self.n, np.ndim(values) > 0 or not pd.isna(values)))
-        if not rows.all():
-            source = np.maximum(np.cumsum(rows) - 1, 0)
-            values = (
-                values.loc[source].reset_index(drop=True) if isinstance(values, pd.Series) else values[source]
-            )
-        return Known(values, rows & ~np.asarray(pd.isna(values)).reshape(self.n, -1).any(axis=1))
+def extreme(strict: Any, lenient: Any, *columns: Any, na_rm: bool = False) -> Any:
+    """pmax or pmin, given numpy's two versions of it."""
+    floats = (x.astype(float) if getattr(x, "dtype", None) == "boolean" else x for x in columns)
+    return reduce(lenient if na_rm else strict, floats)
 
 
-def _determined(kind: str, first: Known, *others: Known) -> Bools:
-    if kind == "_in":
-        return np.ones_like(first.rows)
-    if kind == "compare":
-        return first.rows & others[0].rows
-    if kind == "ifelse":
-        return first.rows & np.where(np.asarray(first.values, dtype=bool), others[0].rows, others[1].rows)
-    settles = [
-        each.rows & (np.asarray(each.values, dtype=bool) == (kind == "_or")) for each in (first, *others)
-    ]
-    return first.rows & others[0].rows | settles[0] | settles[1]
+def complete_cases(*columns: Any) -> Any:
+    return ~np.column_stack([pd.isna(column) for column in columns]).any(axis=1)
+
+
+def as_character(values: Any) -> Any:
+    spelt = pd.Series(values).astype(object).map(plain)
+    return spelt.map(lambda value: str(value).upper() if isinstance(value, bool) else str(value))
+
+
+OPERATORS = {
+    "_and": lambda left, right: truth(left) & truth(right),
+    "_or": lambda left, right: truth(left) | truth(right),
+    "_not": lambda values: truth(values) ^ True,
+    "_in": among,
+    "_compare": compare,
+    "_number": lambda x: x.astype(float) if getattr(x, "dtype", None) == np.dtype(bool) else x,
+}

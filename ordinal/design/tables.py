@@ -41,7 +41,7 @@ class Table:
             )
         self._series: dict[str, pd.Series] = {}
         self._columns: dict[str, Column] = {}
-        self.captured = Captured()
+        self.captured = Captured()  # the names that each expression took, by its text
 
     @classmethod
     def of(cls, data: Any, argument: str = "data") -> "Table":
@@ -128,7 +128,16 @@ class Table:
                 names += [] if one_for_each_row else given
         return names
 
-    def with_data(self, data: pd.DataFrame) -> "Table":
+    def fork(self, retyped: str = "") -> "Table":
+        """The same columns, for another formula. Expressions in `retyped` look up their names afresh."""
+        table, typed = object.__new__(type(self)), "".join(retyped.split())
+        vars(table).update(vars(self), captured=Captured())
+        for text, names in self.captured.items():
+            again = "".join(text.split()).removeprefix("I(").removesuffix(")") in typed
+            table.captured[f"formerly {text}" if again else text] = names
+        return table
+
+    def with_data(self, data: Any) -> "Table":
         table = Table(data, self.argument)
         table.captured.update(self.captured)
         return table

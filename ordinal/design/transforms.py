@@ -1,6 +1,7 @@
 """The functions that a formula can call. `_state` keeps what was learned from the training data."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ordinal._types import Array, Floats
+from ordinal.design import logic
 from ordinal.design.columns import read_column, read_labels
 from ordinal.design.factors import Factor, plain, positions
 from ordinal.design.splines import bs, finite, ns, poly
@@ -118,14 +120,24 @@ def cut(
 
 
 def scale(x: Any, center: Any = True, scale: Any = True, *, _state: dict[str, Any]) -> Floats:
+    x = np.asarray(x, dtype=float)
+    if x.ndim == 2:
+        states = _state.setdefault("columns", [{} for _ in x.T])
+        settings = zip(
+            x.T, *(np.broadcast_to(v, x.shape[1]).tolist() for v in (center, scale)), states, strict=True
+        )
+        return np.column_stack([_scaled(*setting) for setting in settings])
+    return _scaled(x, center, scale, _state)
+
+
+def _scaled(x: Floats, center: Any, scale: Any, state: dict[str, Any]) -> Floats:
     if center is True:
-        center = _state["center"] = _state["center"] if "center" in _state else finite(x).mean()
-    centred = np.asarray(x, dtype=float) - center
+        center = state["center"] = state["center"] if "center" in state else finite(x).mean()
     if scale is True:
-        if "scale" not in _state:
-            _state["scale"] = np.linalg.norm(finite(centred)) / np.sqrt(len(finite(x)) - 1) or 1.0
-        scale = _state["scale"]
-    return centred / (scale or 1.0)
+        if "scale" not in state:
+            state["scale"] = np.linalg.norm(finite(x - center)) / np.sqrt(len(finite(x)) - 1) or 1.0
+        scale = state["scale"]
+    return (x - center) / (scale or 1.0)
 
 
 def center(x: Any, *, _state: dict[str, Any]) -> Floats:
@@ -150,19 +162,18 @@ def as_numeric(x: Any, *, _state: dict[str, Any]) -> Floats:
     return np.asarray(pd.to_numeric(np.asarray(x)), dtype=float)
 
 
-def interaction(*values: Any) -> pd.Categorical:
-    columns = [np.asarray(factor(x).astype(str), dtype=object) for x in values]
-    return pd.Categorical([".".join(labels) for labels in zip(*columns, strict=True)])
-
-
-def ifelse(test: Any, yes: Any, no: Any) -> Array:
-    """Text may be mixed with NA."""
-    textual = any(np.asarray(branch).dtype.kind == "U" for branch in (yes, no))
-    return np.where(test, *(np.asarray(branch, dtype=object if textual else None) for branch in (yes, no)))
+def interaction(*values: Any, sep: str = ".", drop: bool = True) -> pd.Categorical:
+    """The combinations that occur. As in R, the first factor varies fastest."""
+    factors = [read_labels("interaction", x) for x in values]
+    seen, codes = np.unique([f.codes for f in reversed(factors)], axis=1, return_inverse=True)
+    labels = [sep.join(f.labels[k] for f, k in zip(factors, cell[::-1], strict=True)) for cell in seen.T]
+    return pd.Categorical.from_codes(codes.ravel(), labels)
 
 
 def combine(*values: Any) -> Array:
-    return np.concatenate([np.atleast_1d(value) for value in values])
+    parts = [np.atleast_1d(value) for value in values]
+    textual = any(part.dtype.kind in "UO" for part in parts)
+    return np.concatenate([part.astype(object) if textual else part for part in parts])
 
 
 def seq(start: float, to: float, by: float | None = None, length_out: int | None = None) -> Array:
@@ -176,16 +187,46 @@ def _identity(x: Any) -> Any:
     return x
 
 
-def _summary(statistic: Any) -> Any:
-    return lambda x, na_rm=True: statistic(finite(x))
+def _elementwise(function: Any) -> Any:
+    """numpy would take a second argument as the place for the result."""
+    return lambda x: function(x)
 
+
+def _summary(name: str) -> Any:
+    def summary(x: Any, *more: Any, na_rm: bool = True) -> Any:
+        if more and name not in ("min", "max", "sum"):
+            raise ValueError(f"{name} takes one variable")
+        if not more and pd.Series(x).dtype.kind in "Mm":
+            return getattr(pd.Series(x), name)()
+        numbers = [pd.Series(part).to_numpy(float, na_value=np.nan) for part in (x, *more)]
+        return getattr(pd.Series(finite(np.concatenate(numbers))), name)()
+
+    return summary
+
+
+_NUMPY = [
+    "log2",
+    "log10",
+    "log1p",
+    "exp",
+    "expm1",
+    "sqrt",
+    "abs",
+    "sign",
+    "floor",
+    "trunc",
+    "sin",
+    "cos",
+    "tan",
+    "tanh",
+]
 
 FUNCTIONS: dict[str, Any] = {
     **dict.fromkeys(["I", "offset", "each", "difference"], _identity),
-    **dict.fromkeys(["factor", "as_factor", "ordered", "as_ordered"], factor),
-    **{name: getattr(np, name) for name in ["log2", "log10", "log1p", "exp", "expm1", "sqrt"]},
-    **{name: getattr(np, name) for name in ["abs", "sign", "floor", "sin", "cos", "tan", "tanh"]},
-    **{name: _summary(getattr(np, name)) for name in ["mean", "median", "min", "max", "sum"]},
+    **dict.fromkeys(["factor", "as_factor", "ordered", "as_ordered", "droplevels"], factor),
+    **{name: _elementwise(getattr(np, name)) for name in _NUMPY},
+    **{f"a{name}": _elementwise(getattr(np, f"arc{name}")) for name in ["sin", "cos", "tan", "sinh", "tanh"]},
+    **{name: _summary(name) for name in ["mean", "median", "min", "max", "sum", "var"]},
     "C": contrasted,
     "relevel": relevel,
     "cut": cut,
@@ -198,19 +239,23 @@ FUNCTIONS: dict[str, Any] = {
     "as_numeric": as_numeric,
     "as_integer": lambda x, *, _state: np.trunc(as_numeric(x, _state=_state)),
     "log": lambda x, base=np.e: np.log(x) / np.log(base),
-    "ceiling": np.ceil,
+    "as_character": logic.as_character,
+    "as_logical": logic.truth,
+    "ceiling": _elementwise(np.ceil),
     "round": lambda x, digits=0: np.round(x, digits),
-    "pmin": np.minimum,
-    "pmax": np.maximum,
-    "plogis": special.expit,
-    "qlogis": special.logit,
-    "ifelse": ifelse,
+    "pmin": partial(logic.extreme, np.minimum, np.fmin),
+    "pmax": partial(logic.extreme, np.maximum, np.fmax),
+    "plogis": _elementwise(special.expit),
+    "qlogis": _elementwise(special.logit),
+    "pnorm": _elementwise(special.ndtr),
+    "qnorm": _elementwise(special.ndtri),
+    "ifelse": logic.ifelse,
     "is_na": pd.isna,
+    "complete_cases": logic.complete_cases,
     "c": combine,
     "cbind": lambda *columns: np.column_stack(columns),
     "seq": seq,
-    "sd": _summary(lambda x: x.std(ddof=1)),
-    "var": _summary(lambda x: x.var(ddof=1)),
+    "sd": _summary("std"),
     "quantile": lambda x, probs=(0, 0.25, 0.5, 0.75, 1), na_rm=True: np.quantile(finite(x), probs),
 }
 

@@ -9,8 +9,9 @@ from ordinal.design.syntax import NAME, QUOTED
 from ordinal.design.transforms import FUNCTIONS
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_RANGE = r"(?:(?<=[(,=%]) ?- ?)?(?<!\[)\b\d+ ?: ?-?\d+\b"  # -1:2 starts at -1
 _PIECE = re.compile(
-    rf"(?P<range>(?<!\[)\b\d+ ?: ?\d+\b)|{_NUMBER}L?|{QUOTED}|(?P<name>{NAME})|%in%|%/%|%%|!=|&&?|\|\|?|[!^]"
+    rf"(?P<range>{_RANGE})|{_NUMBER}L?|{QUOTED}|(?P<name>{NAME})|%in%|%/%|%%|!=|&&?|\|\|?|[!^]"
 )
 
 # Spelt as Python's words, & and | bind more loosely than comparisons, as they do in R.
@@ -26,7 +27,7 @@ _OPERATORS = {
     "!": " not ",
 }
 _KEYWORDS = {"and", "or", "not", "if", "else", "for", "in", "is", "lambda"}
-_LOOKS_AT_MISSING = {"is_na", "isna", "isnull", "notna", "notnull", "isnan", "fillna", "nan_to_num"}
+_COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 
 
 def translate(text: str, known: Container[str]) -> tuple[str, list[str]]:
@@ -90,7 +91,6 @@ class _Vectoriser(ast.NodeTransformer):
 
     def __init__(self) -> None:
         self.calls = 0
-        self.may_be_missing: set[int] = set()
 
     @staticmethod
     def _call(name: str, *arguments: ast.expr) -> ast.Call:
@@ -113,11 +113,16 @@ class _Vectoriser(ast.NodeTransformer):
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
-        return self._call("_in", node.left, node.comparators[0]) if isinstance(node.ops[0], ast.In) else node
+        if len(node.ops) > 1:
+            return node
+        kind, sides = type(node.ops[0]), (node.left, node.comparators[0])
+        if kind is ast.In:
+            return self._call("_in", *sides)
+        return (
+            self._call("_compare", ast.Constant(_COMPARISONS[kind]), *sides) if kind in _COMPARISONS else node
+        )
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        if getattr(node.func, "id", getattr(node.func, "attr", None)) in _LOOKS_AT_MISSING:
-            self.may_be_missing |= _columns_in(node)
         self.generic_visit(node)
         if not _columns_in(node):
             return node
@@ -128,8 +133,8 @@ class _Vectoriser(ast.NodeTransformer):
 
 
 @lru_cache(maxsize=1024)
-def compiled(source: str) -> tuple[ast.expr, dict[str, bool], set[int]]:
-    """The tree; its free names, each with whether it is called; the columns whose gaps it handles itself."""
+def compiled(source: str) -> tuple[ast.expr, dict[str, bool]]:
+    """The tree, and its free names, each with whether it is called."""
     tree = _Percents().visit(ast.parse(source, mode="eval").body)
     nodes = list(ast.walk(tree))
     called = {
@@ -138,6 +143,5 @@ def compiled(source: str) -> tuple[ast.expr, dict[str, bool], set[int]]:
     bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
     bound |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
     names = [node.id for node in nodes if isinstance(node, ast.Name) and not _columns_in(node)]
-    vectoriser = _Vectoriser()
     free = {name: name in called for name in names if name not in bound}
-    return vectoriser.visit(tree), free, vectoriser.may_be_missing
+    return _Vectoriser().visit(tree), free

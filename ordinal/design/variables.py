@@ -37,7 +37,8 @@ class Variable:
             name = label((text,))
             return cls(name), table.column(name)
         expression = Expression.of(text, table)
-        return cls(text, expression), expression.learn(table)
+        expression.warn_if_undefined(table, values := expression.learn(table))
+        return cls(text, expression), values
 
     @property
     def columns(self) -> list[str]:

@@ -149,6 +149,8 @@ def splits(model: Model, folds: Any, seed: Seed) -> list[Split] | LeaveOneOut:
         return Cases.of(model).folds(int(folds), np.random.default_rng(seed))
     if isinstance(folds, str) and folds == "loo":
         return LeaveOneOut(Cases.of(model))
+    if hasattr(folds, "test_fold"):  # a PredefinedSplit counts the table's rows, dropped ones too
+        folds = list(folds.split())
     if hasattr(folds, "get_n_splits"):
         return _from_splitter(model, folds)
     if isinstance(folds, Iterator):

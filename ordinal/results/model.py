@@ -30,10 +30,10 @@ class Call:
     caveat: str = ""  # how the model differs from what the call alone gives
 
     def repeat(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
-        table = self.table
+        retyped = [text for text in (formula, *changes.values()) if isinstance(text, str)]
+        table = self.table.fork(";".join(retyped))
         if data is not None:
-            table = Table(data)
-            table.captured.update(self.table.captured)
+            table = table.with_data(data)
         formula = self.formula if formula is None else updated(self.formula, formula)
         for part in ("scale", "nominal"):
             if isinstance(changes.get(part), str) and sides(changes[part])[0] is None:
