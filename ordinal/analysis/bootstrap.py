@@ -117,10 +117,16 @@ def bootstrap(
         if not isinstance(o, str)
     ]
     samples, notes = pd.DataFrame(np.array(kept, dtype=float), columns=original.index), []
-    if (model.weights % 1).any() and model.units is None and fit._chosen.cov_type == "nonrobust":
+    counts = (model.weights > 1).any() or (model.weights % 1).any()
+    if (
+        counts
+        and not model.counts_cases
+        and fit._chosen.cov_type == "nonrobust"
+        and fit._chosen.bse.notna().any()
+    ):
         notes.append(
-            "Some weights are not whole numbers, so the bootstrap takes each row as one case, while the fit's own "
-            'standard errors take the weights as counts. For survey weights use weight_type="sampling".'
+            f"The bootstrap takes each {model.whole or 'row'} as one case whatever its weight, while the fit's own "
+            "standard errors take the weights as counts. If they are counts, repeat the rows instead."
         )
         warn(notes[-1])
     told = len(notes)

@@ -89,6 +89,10 @@ def drop1(fit: Result, scope: str | Sequence[str] | None = None) -> pd.DataFrame
     fit._check_likelihood("drop1")
     own = model.design.terms
     terms = droppable(own) if scope is None else scope_terms(model, scope)
+    if scope is not None and not terms:
+        raise ValueError(
+            "The scope has no term to drop. For an offset or a random term, use update and anova."
+        )
     for term in set(terms).difference(own):
         raise ValueError(
             f"The model has no term {label(term)!r}. {suggestion(label(term), model.design.labels)}"

@@ -15,7 +15,7 @@ from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.design.memory import check_memory
 from ordinal.design.sides import SAME_FOR_BOTH, Sides
-from ordinal.design.syntax import Term
+from ordinal.design.syntax import Term, label
 from ordinal.likelihood.constraints import Gauge
 from ordinal.likelihood.sparse_rows import SparseRows
 from ordinal.messages import listing
@@ -40,7 +40,7 @@ class PairDesign:
     """The coefficients run abilities, order, then the columns of `covariates`.
 
     `origins` has the table of each column that the formula reads. `by_object` has each object's value, for the
-    columns that depend on the object alone.
+    columns that depend on the object alone, and `object_offset` the sum of such offsets.
     """
 
     objects: list[Any]
@@ -50,6 +50,7 @@ class PairDesign:
     abilities: bool
     order_effect: str | None
     by_object: dict[int, Floats]
+    object_offset: Floats | None = None
 
     @classmethod
     def of(
@@ -66,6 +67,7 @@ class PairDesign:
             name: sides.table.origin(name) for v in covariates.variables.values() for name in v.columns
         }
         design = cls(comparisons.objects, columns.named(), covariates, origins, abilities, order_effect, {})
+        design._check_markers()
         if not abilities and "relative" in map(design._kind, covariates.terms):
             design = replace(design, covariates=replace(covariates, intercept=False))
         design.covariates.check_size(len(sides), m if design.has_per_object_covariates else 1)
@@ -74,13 +76,32 @@ class PairDesign:
                 f"The term {listing(clash)} has the name of the order effect. Rename that column."
             )
         frame = comparisons.frame
+
+        def of_objects(both: Floats) -> Floats:
+            own = np.zeros(m)
+            own[frame.extras["first"]], own[frame.extras["second"]] = both
+            return own
+
         for effect, values in zip(design.covariate_effects, design._by_side(frame, sides), strict=True):
-            if design.sources(design.term_of(effect)) == {"objects"} and not design._wrapped(
-                design.term_of(effect), "difference"
-            ):
-                own = design.by_object[effect.column or 0] = np.zeros(m)
-                own[frame.extras["first"]], own[frame.extras["second"]] = values
+            if design.sources(design.term_of(effect)) == {"objects"}:
+                design.by_object[effect.column or 0] = of_objects(values)
+        if offsets := [sides.values[t] for t in covariates.offsets if design.sources((t,)) == {"objects"}]:
+            both = np.sum(offsets, axis=0).reshape(2, -1)[:, frame.extras["side"]]
+            return replace(design, object_offset=of_objects(both))
         return design
+
+    def _check_markers(self) -> None:
+        for term in self.covariates.terms:
+            for text in term:
+                if re.search(r"\b(each|difference)\(", re.sub(r"^(each\()?(difference\()?", "", text)):
+                    raise ValueError(
+                        f"In {text}, each() and difference() must go outermost, around the rest."
+                    )
+            if self._wrapped(term, "difference") and not self.sources(term) <= SAME_FOR_BOTH:
+                raise ValueError(
+                    f"In {label(term)}, difference() is for columns of data that are already first minus second. "
+                    "Columns of objects and subject_objects are differenced without it."
+                )
 
     def sources(self, term: Term) -> set[str]:
         return {self.origins[name] for text in term for name in self.covariates.variables[text].columns}
@@ -145,7 +166,7 @@ class PairDesign:
         return [
             name
             for e in self.effects
-            for name in ([e.name] if e.kind == "global" else [f"{e.name}[{label}]" for label in self.objects])
+            for name in ([e.name] if e.kind == "global" else [f"{e.name}[{own}]" for own in self.objects])
         ]
 
     @property

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Ints
 from ordinal.design.columns import as_factor
 from ordinal.design.factors import Factor, crossed, warn_of_lookalikes
 from ordinal.design.frame import Frame, Reading
@@ -13,7 +14,7 @@ from ordinal.design.matrix import Design
 from ordinal.design.syntax import Formula, label, parse, split
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
-from ordinal.likelihood.conditioning import Factored
+from ordinal.likelihood.conditioning import Factored, spans
 from ordinal.messages import listing
 from ordinal.storable import storable
 
@@ -33,6 +34,17 @@ class Grouping:
                 for v in self.variables
             ]
         )
+
+
+class RandomBlock(NamedTuple):
+    """Random effects whose covariance is free: each row's group, and the effects' columns."""
+
+    groups: Ints
+    columns: list[Floats]
+
+    def within(self, other: "RandomBlock") -> bool:
+        same_groups = np.array_equal(*(pd.factorize(block.groups)[0] for block in (self, other)))
+        return same_groups and spans(other.columns, self.columns, False)
 
 
 @storable("random term")
@@ -65,6 +77,11 @@ class RandomTerm:
     def columns(self, frame: Frame) -> Floats:
         """Columns x rows."""
         return np.array([np.ones(len(frame))] * self.design.intercept + self.design.columns(frame))
+
+    def blocks(self, frame: Frame) -> list[RandomBlock]:
+        columns = list(self.columns(frame))
+        parts = [columns] if self.correlated else [[column] for column in columns]
+        return [RandomBlock(frame.extras[self.key], part) for part in parts]
 
     def conditioner(self, frame: Frame, first: int = 0) -> Floats:
         """T such that T' columns are orthonormal on average, and effect `first` is T[first, 0] times the solver's."""

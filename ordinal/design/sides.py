@@ -1,6 +1,7 @@
 """Comparisons joined to their covariate tables, as one table for a formula to read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -105,11 +106,16 @@ class Sides(Table):
         return pd.Series(values.take(self._joined(source), allow_fill=True), name=name)
 
     def column(self, name: str) -> Column:
-        source = self.origin(name)
-        column, rows = self.tables[source].column(name), self._joined(source)
+        return self.computed([name], lambda table: table.column(name))
+
+    def computed(self, names: list[str], compute: Callable[[Table], Column]) -> Column:
+        """So median(z) is over the objects, and not over their appearances."""
+        if len(sources := set(map(self.origin, names))) != 1:
+            return compute(self)
+        column, rows = compute(self.tables[source := sources.pop()]), self._joined(source)
         if isinstance(column, Factor):
-            return Factor(np.append(column.codes, np.int32(-1))[rows], column.levels, column.kind)
-        return np.append(column, np.nan)[rows]
+            return replace(column, codes=np.append(column.codes, np.int32(-1))[rows])
+        return np.concatenate([column, np.full((1, *column.shape[1:]), np.nan)])[rows]
 
 
 def _combined(factors: list[Factor]) -> Ints:

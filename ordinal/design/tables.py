@@ -1,6 +1,6 @@
 """The user's table, held safe from later edits and read a column at a time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import cloudpickle
@@ -127,6 +127,10 @@ class Table:
                 one_for_each_row = len(given) == len(self) and not all(name in self for name in given)
                 names += [] if one_for_each_row else given
         return names
+
+    def computed(self, names: list[str], compute: Callable[["Table"], Column]) -> Column:
+        """A column that is computed from these, on the table that they belong to."""
+        return compute(self)
 
     def fork(self, retyped: str = "") -> "Table":
         """The same columns, for another formula. Expressions in `retyped` look up their names afresh."""

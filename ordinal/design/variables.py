@@ -37,7 +37,7 @@ class Variable:
             name = label((text,))
             return cls(name), table.column(name)
         expression = Expression.of(text, table)
-        expression.warn_if_undefined(table, values := expression.learn(table))
+        expression.warn_if_undefined(table, values := table.computed(expression.columns, expression.learn))
         return cls(text, expression), values
 
     @property

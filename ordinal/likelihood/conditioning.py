@@ -170,6 +170,14 @@ class Factored:
         return self.basis(columns, keep, centred), self.aliases(columns, keep, centred)
 
 
+def spans(own: list[Floats], others: list[Floats], constant: bool) -> bool:
+    """Whether the others are combinations of the own columns, and perhaps the constant."""
+    if not others:
+        return True
+    factored = Factored.of(own + others, len(others[0]))
+    return not factored.independent(np.arange(len(own) + len(others)), constant, 1e-5)[len(own) :].any()
+
+
 def _norms(vectors: Floats) -> Floats:
     return np.hypot.reduce(vectors, axis=0, initial=0.0)
 

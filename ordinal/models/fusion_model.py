@@ -98,10 +98,13 @@ class FusionModel(PairModel):
         ]
         return Fusion([Block(k), *blocks])
 
+    def _coefficient_labels(self, labels: Ints) -> Ints:
+        k = self.form.thresholds.size
+        return np.where(labels < 0, -1, labels - k)[k:]
+
     def merged_maximum(self, labels: Ints) -> tuple[Constrained, Any]:
         """Without penalty, with the parameters of each label held equal. And the map to all the parameters."""
-        k, gauges = self.form.thresholds.size, []
-        own = np.where(labels < 0, -1, labels - k)[k:]
+        own, gauges = self._coefficient_labels(labels), []
         for columns, _ in self.pairs.gauges:
             members, counts = np.unique(own[columns][own[columns] >= 0], return_counts=True)
             gauges += [Gauge(members, counts.astype(float))] * bool(len(members))
@@ -263,13 +266,9 @@ class GroupedModel(FusionModel):
     def curves(self, result: Any) -> Any:
         raise TypeError("A refit with fixed groups has no profile likelihood.")
 
-    def contains(self, smaller: Any) -> bool:
-        """Coarser groups of the same parameters."""
-        if not isinstance(smaller, GroupedModel) or smaller.form.names != self.form.names:
-            return False
-        pairs = set(zip(self.labels.tolist(), smaller.labels.tolist(), strict=True))
-        nested = len(pairs) == len(set(self.labels.tolist())) and (smaller.labels[self.labels < 0] < 0).all()
-        return bool(nested) and self.family == smaller.family
+    @property
+    def free_rows(self) -> Any:
+        return self.likelihood.rows.merged(self._coefficient_labels(self.labels))
 
 
 @dataclass(frozen=True, kw_only=True)

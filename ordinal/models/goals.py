@@ -101,13 +101,18 @@ class GoalModel(Model):
     @cached_property
     def _basis(self) -> tuple[Basis, list[Aliases]]:
         self.design.check_size(3 * len(self.frame))
-        return Factored.of(self.columns(), len(self.frame)).full_basis(self.design.intercept)
+        return Factored.of(self.design.columns(self.frame), len(self.frame)).full_basis(self.design.intercept)
 
     @cached_property
     def _matrix(self) -> Floats:
         """Conditioned, after the intercept."""
         n = len(self.frame)
-        return np.hstack([np.ones((n, int(self.design.intercept))), self._basis[0].apply(self.columns(), n)])
+        return np.hstack(
+            [
+                np.ones((n, int(self.design.intercept))),
+                self._basis[0].apply(self.design.columns(self.frame), n),
+            ]
+        )
 
     def _likelihood(self, x: Floats) -> Evaluation:
         X, offset, weights = self._matrix, self.design.offset(self.frame), self.weights

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from ordinal._types import Floats
 from ordinal.design.memory import check_memory
-from ordinal.design.random import RandomTerm
+from ordinal.design.random import RandomBlock, RandomTerm
 from ordinal.design.syntax import parse
 from ordinal.likelihood.curvature import Dense
 from ordinal.likelihood.layout import Layout
@@ -44,8 +44,8 @@ class MixedModel(OrdinalModel):
         return self.design.offsets + [f"({text})" for text in parse(self.call.formula).random]
 
     @property
-    def random_effects(self) -> set[str]:
-        return {name for term in self.random for name in term.labels}
+    def random_blocks(self) -> list[RandomBlock]:
+        return [block for term in self.random for block in term.blocks(self.frame)]
 
     def maximiser(self, linear: bool = True) -> Maximiser:
         """Centring the scale columns would rescale the random effects too."""

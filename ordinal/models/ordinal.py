@@ -12,10 +12,11 @@ from ordinal._types import Array, Floats
 from ordinal.design.frame import Frame, Reading
 from ordinal.design.matrix import Design
 from ordinal.design.ordinal import OrdinalDesign
+from ordinal.design.random import RandomBlock
 from ordinal.design.response import observed_response
 from ordinal.design.syntax import Formula, Term
 from ordinal.design.variables import Variable
-from ordinal.likelihood.conditioning import Factored
+from ordinal.likelihood.conditioning import Factored, spans
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout, factor_design
 from ordinal.likelihood.ordinal import OrdinalLikelihood
@@ -25,7 +26,7 @@ from ordinal.likelihood.thresholds import Thresholds
 from ordinal.models.covariance import Covariance
 from ordinal.models.maximum import SPECIAL_CASES, Maximiser
 from ordinal.results.base import Result
-from ordinal.results.model import Forecast, Model
+from ordinal.results.model import Forecast, Model, offset_gap
 from ordinal.results.ordinal import OrdinalResult
 from ordinal.results.predictions import draw_levels
 from ordinal.solvers.newton import Control
@@ -116,8 +117,8 @@ class OrdinalModel(LevelsModel):
         return super().counts_cases and not self.covariance.sampling
 
     @property
-    def random_effects(self) -> set[str]:
-        return set()
+    def random_blocks(self) -> list[RandomBlock]:
+        return []
 
     def with_frame(self, frame: Frame) -> Any:
         return replace(self, frame=frame, known_factor=None)
@@ -171,19 +172,27 @@ class OrdinalModel(LevelsModel):
     def outcomes(self) -> tuple[Any, ...]:
         return *super().outcomes(), self.levels
 
-    def columns(self) -> list[Floats]:
-        return self.rows.nominal + self.rows.location
-
     def contains(self, smaller: Any) -> bool:
         mine, theirs = self.family, smaller.family
         same_link = theirs.link.name in (mine.link.name, *SPECIAL_CASES.get(mine.link.name, ()))
         # Every family is the same model when there are two levels.
         same_family = len(self.levels) == 2 or mine.name == theirs.name
+        own, other = self.rows, smaller.rows
+        location = other.location + offset_gap(own.offset, other.offset)
+        shifts = self.thresholds.shift is not None
         return (
             same_link
             and same_family
-            and smaller.random_effects <= self.random_effects
-            and super().contains(smaller)
+            and spans(own.location + own.nominal * shifts, location, shifts)
+            and spans(own.nominal, other.nominal, True)
+            and spans(own.scale, other.scale + offset_gap(own.scale_offset, other.scale_offset), True)
+            and (
+                self.thresholds.matrix is None
+                or spans(list(self.thresholds.dense.T), list(smaller.thresholds.dense.T), False)
+            )
+            and all(
+                any(block.within(wider) for wider in self.random_blocks) for block in smaller.random_blocks
+            )
         )
 
     def with_variable(self, name: str, values: Array, levels: list[Any] | None = None) -> Any:

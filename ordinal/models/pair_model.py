@@ -21,7 +21,7 @@ from ordinal.likelihood.constraints import estimable_columns
 from ordinal.likelihood.curvature import Dense
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import Link
-from ordinal.likelihood.sparse_rows import SparseLikelihood
+from ordinal.likelihood.sparse_rows import SparseLikelihood, SparseRows
 from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.likelihood.thresholds import Thresholds
 from ordinal.messages import check_choice, listing, warn
@@ -31,7 +31,7 @@ from ordinal.models.ordinal import LevelsModel
 from ordinal.models.schedule import disconnection, dominance
 from ordinal.results.base import whole_if_possible
 from ordinal.results.estimates import Estimates
-from ordinal.results.model import Call
+from ordinal.results.model import Call, offset_gap
 from ordinal.results.pairs import PairForm, PairResult
 from ordinal.results.report import Report
 from ordinal.solvers.constrained import Constrained, maximum, ridge_maximum
@@ -116,8 +116,18 @@ class PairModel(LevelsModel):
     def outcomes(self) -> tuple[Any, ...]:
         return *super().outcomes(), self.frame.extras["first"], self.frame.extras["second"]
 
+    @property
+    def free_rows(self) -> SparseRows:
+        """With a column for each coefficient that the fit may choose."""
+        return self.likelihood.rows
+
     def contains(self, smaller: Any) -> bool:
-        own, other = self.likelihood.rows, smaller.likelihood.rows
+        own, other = self.free_rows, smaller.free_rows
+        for gap in offset_gap(own.offset, other.offset):
+            index = np.column_stack([other.index, np.full(len(gap), other.size, dtype=np.int32)])
+            other = replace(
+                other, index=index, value=np.column_stack([other.value, gap]), size=other.size + 1
+            )
         index, value = np.hstack([own.index, own.size + other.index]), np.hstack([own.value, other.value])
         both = replace(own, index=index, value=value, size=own.size + other.size)
         spanned = not estimable_columns(both.gram(own.weights), [])[own.size :].any()

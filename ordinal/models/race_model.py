@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from ordinal._types import Bools, Floats, Ints
-from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored
+from ordinal.design.memory import check_memory
+from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored, spans
 from ordinal.likelihood.orders import fields
 from ordinal.likelihood.races import Finishes, RaceLikelihood, race_margins
 from ordinal.likelihood.threads import single_threaded_blas
@@ -19,7 +20,7 @@ from ordinal.models.maximum import ROUGH
 from ordinal.models.starts import starting_values
 from ordinal.results.base import Result, whole_if_possible
 from ordinal.results.estimates import Estimates
-from ordinal.results.model import Forecast, Model
+from ordinal.results.model import Forecast, Model, offset_gap
 from ordinal.results.races import RaceResult
 from ordinal.solvers.newton import Control, Solution, newton
 from ordinal.solvers.profile import Curve, linear_curves
@@ -199,11 +200,13 @@ class RaceModel(Model):
     def outcomes(self) -> tuple[Any, ...]:
         return *super().outcomes(), self.frame.extras["race"], self.call.options["ties"]
 
-    def columns(self) -> list[Floats]:
-        return [self._within_race(column) for column in self.design.columns(self.frame)]
-
     def contains(self, smaller: Any) -> bool:
-        return self.ngamma >= smaller.ngamma and super().contains(smaller)
+        gap = offset_gap(self.design.offset(self.frame), smaller.design.offset(smaller.frame))
+        own, needed = (
+            list(map(self._within_race, columns))
+            for columns in (self.design.columns(self.frame), smaller.design.columns(smaller.frame) + gap)
+        )
+        return self.ngamma >= smaller.ngamma and spans(own, needed, False)
 
     def forecast(self, result: RaceResult) -> Forecast:
         """Each winner is a case. Its levels are the runners, numbered from the favourite down."""
@@ -215,11 +218,15 @@ class RaceModel(Model):
         )
         largest, parts = np.bincount(finishes.race).max(), []
         for rows in fields(finishes.race):
-            # Equal chances are ranked by the table's order, since the sorted order would give the result away.
-            ranked = np.take_along_axis(rows, np.lexsort([self.order[rows], -chances[rows]]), axis=1)
-            race, rank = np.nonzero(won[ranked])
+            ranked = np.take_along_axis(rows, np.argsort(-chances[rows], axis=1), axis=1)
+            # Runners with equal chances have no order among them, so they share a win.
+            starts = np.diff(chances[ranked], axis=1, prepend=np.inf) < -1e-12 * chances[ranked]
+            tie = np.cumsum(starts) - 1
+            shares = (np.bincount(tie, won[ranked].ravel()) / np.bincount(tie))[tie].reshape(rows.shape)
+            race, rank = np.nonzero(shares)
+            check_memory(4.0 * len(race) * largest, f"Scoring races of {largest:,}", "Use smaller fields.")
             padded = np.pad(chances[ranked[race]], [(0, 0), (0, largest - rows.shape[1])])
-            parts.append((padded, rank, won[ranked[race, rank]]))
+            parts.append((padded, rank, shares[race, rank]))
         probabilities, observed, weights = map(np.concatenate, zip(*parts, strict=True))
         return Forecast(probabilities, observed, weights, list(range(1, largest + 1)))
 

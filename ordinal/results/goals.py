@@ -124,7 +124,8 @@ class GoalResult(Result):
         index = labels[frame.extras["unit"][home]]
         every = index if newdata is None else labels[pd.unique(matches.codes[matches.codes >= 0])]
         if type == "score":
-            return _score_tables(rates[home], rates[away], index, max_goals).reindex(every, level="match")
+            both = pd.DataFrame({"home": rates[home], "away": rates[away]}, index).reindex(every)
+            return _score_tables(both["home"].to_numpy(), both["away"].to_numpy(), every, max_goals)
         rule = OutcomeRule(outcome or self._rule.method, self._rule.band if band is None else band, n_sim)
         chances = rule.probabilities(rates[home], rates[away], seed)
         if type == "class":

@@ -12,7 +12,7 @@ from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.design.syntax import Term, sides, spell, updated
 from ordinal.design.tables import Table
-from ordinal.likelihood.conditioning import Factored
+from ordinal.likelihood.conditioning import spans
 from ordinal.messages import warn
 from ordinal.solvers.profile import Curve
 
@@ -151,12 +151,19 @@ class Model(ABC):
         """Arrays that are equal if two models explain the same observations."""
         return self.response, self.weights
 
-    def columns(self) -> list[Floats]:
-        """What the predictor is a combination of."""
-        return self.design.columns(self.frame)
-
     def contains(self, smaller: Any) -> bool:
         """False if `smaller`, a model of the same rows, is evidently no special case of this one."""
-        own, others = self.columns(), smaller.columns()
-        factored = Factored.of(own + others, len(self.frame))
-        return not factored.independent(np.arange(len(own) + len(others)), True, 1e-5)[len(own) :].any()
+        constant = [np.ones(len(self.frame))] * smaller.design.intercept
+        needed = (
+            constant
+            + smaller.design.columns(smaller.frame)
+            + offset_gap(self.design.offset(self.frame), smaller.design.offset(smaller.frame))
+        )
+        return spans(self.design.columns(self.frame), needed, self.design.intercept)
+
+
+def offset_gap(own: Floats | None, other: Floats | None) -> list[Floats]:
+    """The column, if any, that a model's terms must supply to make up another's offset."""
+    if own is None or other is None:
+        return [offset for offset in (own, other) if offset is not None]
+    return [] if np.allclose(own, other, rtol=1e-12, atol=0) else [other - own]

@@ -132,12 +132,17 @@ class PairResult(Result):
             return values, None
         return values, forms[:, np.flatnonzero(estimates.estimable[k:])] @ estimates.jacobian[k:]
 
+    @property
+    def _object_offset(self) -> Floats | float:
+        offset = self._form.design.object_offset
+        return 0.0 if offset is None else offset - offset.mean()
+
     def _covariance(self, gradients: Any) -> Floats:
         covariance = self._estimates.solver_covariance
         return gradients @ (gradients @ covariance).T
 
     def ranking(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The objects from best to worst, by ability plus the effects of their own covariates.
+        """The objects from best to worst, by ability plus the effects of their own covariates and offsets.
 
         Returns
         -------
@@ -146,9 +151,10 @@ class PairResult(Result):
             `quasi_se` add up to about the variance of their difference.
         """
         design = self._form.design
-        if not (design.abilities or design.by_object):
+        if not (design.abilities or design.by_object or design.object_offset is not None):
             raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
         values, gradients = self._combined(design.strengths())
+        values += self._object_offset
         table = pd.DataFrame(
             {"rank": values.round(10).rank(method="min", ascending=False).astype(int), "ability": values}
         )
@@ -176,6 +182,7 @@ class PairResult(Result):
             place = places[chosen_names(effect, places, "per-object effect")[0]]
             forms = sparse.eye_array(*forms.shape, k=place.start, format="csr")
         values, gradients = self._combined(forms)
+        values += self._object_offset if effect is None else 0
         self._estimates.solver_covariance  # noqa: B018 (raises for point estimates)
         unknown = abs(forms) @ ~self._estimates.estimable[self._n_intercepts :] > 0
         labels = [str(label) for label in design.objects]

@@ -52,6 +52,8 @@ class RaceResult(Result):
 
     def _frame(self, newdata: Any, group: Any) -> Frame:
         if newdata is None:
+            if group is not None:
+                raise ValueError("group goes with newdata: pass the runners too.")
             return self._training("Predicting without newdata").frame
         if group is None and not self._group_columns:
             raise ValueError("The races were given as an array, so pass group= for the new rows too.")

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -47,3 +49,21 @@ def test_sampling_weights_have_no_likelihood_ratio(survey):
 def test_a_scope_cannot_add_what_is_no_term(survey, term):
     with pytest.raises(ValueError, match="cannot add offsets or random terms"):
         add1(clm("y ~ age", survey), f"~ . + treated + {term}")
+
+
+@pytest.mark.parametrize(
+    "small, large, nested",
+    [
+        ({"formula": "y ~ offset(score)"}, {"formula": "y ~ age"}, False),
+        ({"formula": "y ~ offset(score / 9)"}, {"formula": "y ~ score"}, True),
+        ({"scale": "~ urban"}, {"formula": "y ~ age + score + urban"}, False),
+        ({"nominal": "~ urban"}, {"formula": "y ~ age * score * urban * region"}, False),
+        ({"formula": "y ~ urban"}, {"nominal": "~ urban"}, True),
+        ({}, {"formula": "y ~ age * score * urban", "threshold": "equidistant"}, False),
+        ({"threshold": "equidistant"}, {"threshold": "symmetric"}, True),
+    ],
+)
+def test_every_part_of_a_model_must_be_nested(survey, small, large, nested):
+    fits = [clm(**{"formula": "y ~ age", "data": survey, **options}) for options in (small, large)]
+    with nullcontext() if nested else pytest.warns(UserWarning, match="not a special case"):
+        assert anova(*fits).pvalue.notna().tolist() == [False, nested]

@@ -235,3 +235,29 @@ def test_bad_input_is_named(formula, data, changes, message):
 def test_an_unknown_object_is_named(icehockey):
     with pytest.raises(ValueError, match="not fitted on: 'Oxford'"):
         btl("result ~ 1", icehockey, **HOCKEY).predict({"opponent": "Yale", "visitor": "Oxford"})
+
+
+def test_transforms_learn_from_their_own_table():
+    data, arguments, _ = tournament()
+    data = pd.concat([data, *[data[data.a == "E"]] * 5])
+    price = arguments["objects"].price
+    stored = arguments | {"objects": arguments["objects"].assign(z=(price - price.mean()) / price.std())}
+    np.testing.assert_allclose(
+        btl("y ~ 0 + scale(price)", data, **arguments).params, btl("y ~ 0 + z", data, **stored).params
+    )
+
+
+def test_an_objects_offset_counts_in_the_ranking_and_in_nesting():
+    data, arguments, _ = tournament()
+    plain, shifted = (btl(formula, data, **arguments) for formula in ("y ~ 1", "y ~ offset(price)"))
+    pd.testing.assert_frame_equal(shifted.ranking(), plain.ranking(), atol=1e-7)
+    pd.testing.assert_frame_equal(shifted.contrasts(), plain.contrasts(), atol=1e-7)
+    assert plain._model.contains(shifted._model)
+    assert not plain._model.contains(btl("y ~ offset(liking)", data, **arguments)._model)
+
+
+@pytest.mark.parametrize("term", ["difference(liking)", "scale(difference(home))", "exp(each(liking))"])
+def test_misplaced_markers_are_refused(term):
+    data, arguments, _ = tournament()
+    with pytest.raises(ValueError, match="outermost|differenced without it"):
+        btl(f"y ~ {term}", data, **arguments)

@@ -225,3 +225,19 @@ def test_bad_terms_are_named(random, options, message):
 def test_clm_points_to_clmm(wine):
     with pytest.raises(ValueError, match="use clmm"):
         clm(WINE, wine)
+
+
+@pytest.mark.filterwarnings("ignore:.*[sS]ingular")
+@pytest.mark.parametrize(
+    "small, large, nested",
+    [
+        ("(x | g)", "z + d + (x || g)", False),
+        ("(x || g)", "(x | g)", True),
+        ("(1 | g:d)", "(1 | d:g) + (1 | g)", True),
+        ("(1 | g)", "(0 + factor(d) | g)", True),
+        ("(1 | item)", "z + (1 | g)", False),
+    ],
+)
+def test_random_structures_are_nested_by_what_they_span(small, large, nested):
+    small, large = (clmm(f"y ~ x + {random}", DATA)._model for random in (small, large))
+    assert large.contains(small) == nested

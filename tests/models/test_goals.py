@@ -69,3 +69,16 @@ def test_a_team_that_never_scores_is_named():
 def test_bad_input_is_named(data, message):
     with pytest.raises(ValueError, match=message):
         goal_model("goals ~ 1", data, match="game", home="home")
+
+
+def test_a_match_with_a_missing_value_has_a_score_table_of_nan(fit):
+    new = ROWS[ROWS.game < 2].assign(team=lambda d: d.team.mask(d.index == 0))
+    tables = fit.predict(new, "score", max_goals=2)
+    assert tables.isna().all(axis=1).tolist() == [True] * 3 + [False] * 3
+
+
+def test_a_model_without_an_intercept_does_not_contain_one_with_it():
+    small, large = (
+        goal_model(f, ROWS, match="game", home="home") for f in ("goals ~ 1", "goals ~ 0 + game + date")
+    )
+    assert not large._model.contains(small._model)

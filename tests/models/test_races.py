@@ -190,3 +190,25 @@ def test_folds_never_divide_a_race():
     assert evaluate(fit, "kfold", folds=GroupKFold(3)).nobs == 60
     with pytest.raises(ValueError, match="folds divides a race"):
         evaluate(fit, "kfold", folds=data.index % 3)
+
+
+def test_equal_favourites_share_the_credit_whatever_the_row_order():
+    data = races().sort_values(["race", "place"]).assign(f=lambda d: d.o > 0)
+    scores = [evaluate(harsm("place ~ f", rows, group="race")).scores for rows in (data, data[::-1])]
+    np.testing.assert_allclose(*scores)
+    chance = evaluate(harsm("place ~ 1", data, group="race")).accuracy
+    assert chance == pytest.approx((1 / data.groupby("race").size()).mean())
+
+
+def test_an_offset_is_nested_only_in_a_model_with_its_column():
+    small, other, large = (
+        harsm(f"place ~ {terms}", races(), group="race") for terms in ("offset(o)", "a", "o")
+    )
+    assert anova(small, large).pvalue.iloc[1] >= 0
+    with pytest.warns(UserWarning, match="not a special case"):
+        anova(small, other)
+
+
+def test_the_bootstrap_warns_that_it_takes_no_weights_as_counts_of_races():
+    with pytest.warns(UserWarning, match="each race as one case"):
+        bootstrap(harsm("place ~ a", races().assign(w=10), group="race", weights="w"), 3, seed=1)
