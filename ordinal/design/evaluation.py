@@ -20,6 +20,7 @@ from ordinal.design.transforms import Contrasted
 # The functions and methods that get whole columns, gaps and all.
 SEE_GAPS = {
     *("_and", "_or", "_in", "ifelse", "is_na", "complete_cases", "pmax", "pmin", "max", "min", "sum", "c"),
+    *("cbind", "scale"),
     *("isna", "isnull", "notna", "notnull", "isnan", "isfinite", "nan_to_num", "fmax", "fmin"),
     *("fillna", "ffill", "bfill", "interpolate", "combine_first", "where", "mask"),
     *("shift", "diff", "pct_change", "rolling", "expanding", "ewm", "groupby"),
@@ -115,7 +116,9 @@ def _callee(node: ast.expr) -> tuple[str, str]:
 
 
 def _present(column: Any) -> Bools:
-    missing = np.asarray(pd.isna(column.values if isinstance(column, Contrasted) else column))
+    if isinstance(column, Contrasted):
+        raise ValueError("relevel() and C() must go outermost, around the rest")
+    missing = np.asarray(pd.isna(column))
     return ~np.any(missing.reshape(len(missing), -1), axis=1)
 
 

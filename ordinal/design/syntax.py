@@ -143,6 +143,9 @@ def _lexemes(piece: str) -> Iterator[str]:
         ):
             last = closing(k)
             yield _canonical(piece[start : found[last][2]])
+        elif token == "(" and any(t in "<>=!&" and d == depth + 1 for t, _, _, d in found[k : closing(k)]):
+            last = closing(k)
+            yield _canonical(f"I{piece[start : found[last][2]]}")
         elif token == "each" and k + 1 < len(found) and found[k + 1][0] == "(":
             last = closing(k + 1)
             inside = _lexemes(piece[found[k + 1][2] : found[last][1]])

@@ -22,6 +22,10 @@ class Contrasted:
     contrast: Any
 
 
+def _floats(x: Any) -> Floats:
+    return x.to_numpy(float, na_value=np.nan) if isinstance(x, pd.Series) else np.asarray(x, dtype=float)
+
+
 def factor(
     x: Any, levels: Any = None, labels: Any = None, ordered: bool = False, *, _state: Any = None
 ) -> pd.Categorical:
@@ -120,7 +124,7 @@ def cut(
 
 
 def scale(x: Any, center: Any = True, scale: Any = True, *, _state: dict[str, Any]) -> Floats:
-    x = np.asarray(x, dtype=float)
+    x = _floats(x)
     if x.ndim == 2:
         states = _state.setdefault("columns", [{} for _ in x.T])
         settings = zip(
@@ -198,7 +202,7 @@ def _summary(name: str) -> Any:
             raise ValueError(f"{name} takes one variable")
         if not more and pd.Series(x).dtype.kind in "Mm":
             return getattr(pd.Series(x), name)()
-        numbers = [pd.Series(part).to_numpy(float, na_value=np.nan) for part in (x, *more)]
+        numbers = [_floats(part).ravel() for part in (x, *more)]
         return getattr(pd.Series(finite(np.concatenate(numbers))), name)()
 
     return summary
@@ -253,7 +257,7 @@ FUNCTIONS: dict[str, Any] = {
     "is_na": pd.isna,
     "complete_cases": logic.complete_cases,
     "c": combine,
-    "cbind": lambda *columns: np.column_stack(columns),
+    "cbind": lambda *columns: np.column_stack(list(map(_floats, columns))),
     "seq": seq,
     "sd": _summary("std"),
     "quantile": lambda x, probs=(0, 0.25, 0.5, 0.75, 1), na_rm=True: np.quantile(finite(x), probs),

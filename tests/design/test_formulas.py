@@ -128,3 +128,9 @@ def test_labels_name_the_sorted_numbers_of_the_training_rows():
     fit = clm("y ~ factor(k, labels=c('z', 'm', 'a'))", data)
     assert [name[-5:] for name in fit.params.index[3:]] == ["[T.m]", "[T.a]"]
     np.testing.assert_allclose(fit.predict({"k": [2]}), clm("y ~ factor(k)", data).predict({"k": [2]}))
+
+
+def test_a_comparison_in_brackets_is_a_term():
+    assert clm("y ~ (x1>0) * (g=='a')", ratings()).params.equals(
+        clm("y ~ I(x1 > 0) * I(g == 'a')", ratings()).params
+    )
