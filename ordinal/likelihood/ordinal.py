@@ -120,7 +120,8 @@ class OrdinalLikelihood:
             return Evaluation(-np.inf, x, None)
         gradient, information = sums.gradient(thresholds), sums.information(thresholds)
         if not shaped:
-            self._last = x, information
+            # Scale terms can form a curved ridge, which a matrix from just beside it would hide.
+            self._last = None if len(self.layout.scale) else (x, information)
             return Evaluation(sums.loglik, gradient, information)
         first, second = shape_differences(self._value_and_gradient, x, np.r_[sums.loglik, gradient])
         return Evaluation(

@@ -89,7 +89,8 @@ def diagnose(
                 else "Simplify the model."
             )
         )
-    elif amount < 1e-11 * np.abs(solution.at.information.diagonal()).max():
+    elif amount < 1e-11 * np.abs(solution.at.information.diagonal()).max() + 10 * gradient:
+        # Beside a curved ridge the information is of the gradient's size.
         report.converged = False
         report.troubles.append(
             f"The Hessian is singular: the data do not identify {moved([weakest], 0.1)}. Simplify the model."

@@ -80,13 +80,11 @@ def test_surrogate_residuals_follow_the_link(options, law):
 
 
 def test_a_term_may_be_both_nominal_and_on_the_scale(wine):
-    """The numbers are R's. Other terms identify the scale; without them nothing does."""
+    """The numbers are R's. The other terms identify the scale."""
     fit = clm("rating ~ temp", wine, nominal="~ contact", scale="~ contact")
     assert fit.params["scale.contact[T.yes]"] == pytest.approx(-0.2137, abs=1e-4)
     table = ordinal.nominal_test(clm("rating ~ temp + contact", wine, scale="~ contact"))
     assert table.loc["contact", ["statistic", "df"]].tolist() == pytest.approx([0.54506, 3], abs=1e-5)
-    with pytest.warns(ordinal.ConvergenceWarning, match="singular"):
-        clm("rating ~ 1", wine, nominal="~ contact", scale="~ contact")
 
 
 @pytest.mark.parametrize("reverse", [False, True])

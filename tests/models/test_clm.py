@@ -203,3 +203,9 @@ def test_import_leaves_the_heavy_libraries_alone():
     heavy = {"matplotlib", "sklearn", "statsmodels.api", "dask"}
     code = f"import sys, ordinal; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_scale_that_nominal_terms_absorb_never_passes_as_converged(seed):
+    with pytest.warns(ConvergenceWarning):
+        assert not clm("y ~ 1", ratings(100 + 37 * seed, seed=seed), nominal="~ g", scale="~ g").converged
