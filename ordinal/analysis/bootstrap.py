@@ -14,7 +14,7 @@ from ordinal.analysis.refits import model_of
 from ordinal.messages import ConvergenceWarning, check_choice, check_count, warn
 from ordinal.models.folds import Cases
 from ordinal.parallel import generators, run_all
-from ordinal.results.base import Fitted, normal_quantile
+from ordinal.results.base import Fitted, Result, normal_quantile
 from ordinal.results.path import Tuned
 from ordinal.results.summary import Summarised, Summary
 
@@ -117,19 +117,6 @@ def bootstrap(
         if not isinstance(o, str)
     ]
     samples, notes = pd.DataFrame(np.array(kept, dtype=float), columns=original.index), []
-    counts = (model.weights > 1).any() or (model.weights % 1).any()
-    if (
-        counts
-        and not model.counts_cases
-        and fit._chosen.cov_type == "nonrobust"
-        and fit._chosen.bse.notna().any()
-    ):
-        notes.append(
-            f"The bootstrap takes each {model.whole or 'row'} as one case whatever its weight, while the fit's own "
-            "standard errors take the weights as counts. If they are counts, repeat the rows instead."
-        )
-        warn(notes[-1])
-    told = len(notes)
     if failures:
         notes.append(
             f"{len(failures)} of {n_boot} replicates failed and are left out, which narrows the intervals. "
@@ -137,9 +124,21 @@ def bootstrap(
         )
     if partial_count := int(samples.loc[:, original.notna()].isna().any(axis=1).sum()):
         notes.append(f"{partial_count} replicates lacked a level, and so some estimates; those are NaN.")
-    for note in notes[told:]:
+    for caution in (cautions := _weight_cautions(model, fit._chosen)):
+        warn(caution)
+    for note in notes:
         warn(note, ConvergenceWarning)
-    return Bootstrap(method, original, samples, len(failures), notes)
+    return Bootstrap(method, original, samples, len(failures), cautions + notes)
+
+
+def _weight_cautions(model: Any, fit: Result) -> list[str]:
+    counts = (model.weights > 1).any() or (model.weights % 1).any()
+    if not counts or model.counts_cases or fit.cov_type != "nonrobust" or fit.bse.isna().all():
+        return []
+    return [
+        f"The bootstrap takes each {model.whole or 'row'} as one case whatever its weight, while the fit's own "
+        "standard errors take the weights as counts. If they are counts, repeat the rows instead."
+    ]
 
 
 def _recorded(fit: Fitted, statistic: Callable[[Any], Any] | None) -> pd.Series:

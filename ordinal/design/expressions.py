@@ -18,7 +18,7 @@ from ordinal.design.syntax import NAME
 from ordinal.design.tables import Captured, Table
 from ordinal.design.transforms import CONSTANTS, CONTRASTS, FUNCTIONS, Contrasted
 from ordinal.design.translation import compiled, translate
-from ordinal.messages import caller, counted, listing, warn
+from ordinal.messages import caller, counted, warn
 from ordinal.storable import storable
 
 _TYPES = (str, int, float, bool)  # as in x.astype(str)
@@ -174,11 +174,7 @@ def _as_in_training(table: Table, name: str, kind: str | list[Any]) -> Any:
     """New rows often come as plain text, which would compare by the alphabet."""
     column = table.column(name)
     if isinstance(kind, list):
-        if unseen := (factor := as_factor(column)).outside(kind):
-            raise ValueError(
-                f"{name!r} has levels that the model was not fitted on: {listing(unseen)}. It knows {listing(kind)}."
-            )
-        return replace(factor.recoded(kind), kind="ordered").categorical()
+        return replace(as_factor(column).as_fitted(name, kind), kind="ordered").categorical()
     if kind == "date" or isinstance(column, Factor) and column.kind == "date":
         as_text = isinstance(column, Factor) and column.kind == "text"
         return (pd.to_datetime(table.series(name)) if as_text else table.series(name)).array

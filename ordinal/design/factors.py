@@ -119,6 +119,15 @@ class Factor:
             return []
         return [self.levels[k] for k in np.flatnonzero(unknown & (self.counts() > 0))]
 
+    def as_fitted(self, name: str, levels: Sequence[Any]) -> "Factor":
+        """New values under the training levels, which must hold them all."""
+        if unseen := self.outside(levels):
+            raise ValueError(
+                f"{name!r} has levels that the model was not fitted on: {listing(unseen)}. "
+                f"It knows {listing(levels)}. Recode or drop those rows."
+            )
+        return self.recoded(levels)
+
     def without_unused(self) -> "Factor":
         # The first rows nearly always show every level.
         if len(self) > 2**17 and self[: 2**16].counts().all():

@@ -75,21 +75,21 @@ class Frame:
 
     def extended(self, texts: Iterable[str]) -> "Frame":
         """With further variables, on the very same rows."""
-        variables, values, table = dict(self.variables), dict(self.values), self.table.fork()
-        for text in texts:
-            if text not in variables:
-                variables[text], column = Variable.read(text, table)
-                column = column if self.rows is None else column[self.rows]
-                if (missing := missing_rows(column)) is not None:
-                    raise ValueError(
-                        f"{text!r} is missing in {counted(missing.sum(), 'row')} of the fit, and models are only "
-                        "comparable on the same rows. Drop those rows and fit again."
-                    )
-                refuse_infinite(text, column, self.index)
-                values[text] = variables[text].learn_coding(column)
-        if len(variables) == len(self.variables):
+        new = [text for text in dict.fromkeys(texts) if text not in self.variables]
+        if not new:
             return self
-        return replace(self, table=table, variables=variables, values=values, encoded=dict(self.encoded))
+        variables, values, table = {}, {}, self.table.fork()
+        for text in new:
+            variables[text], column = Variable.read(text, table)
+            column = column if self.rows is None else column[self.rows]
+            if (missing := missing_rows(column)) is not None:
+                raise ValueError(
+                    f"{text!r} is missing in {counted(missing.sum(), 'row')} of the fit, and models are only "
+                    "comparable on the same rows. Drop those rows and fit again."
+                )
+            refuse_infinite(text, column, self.index)
+            values[text] = variables[text].learn_coding(column)
+        return replace(self.with_values(values, variables), table=table)
 
     def data(self) -> pd.DataFrame:
         data = self.table.snapshot()

@@ -49,9 +49,10 @@ def _as_numbers(values: Any) -> Any:
 
 
 def _alike(left: Any, right: Any) -> tuple[Any, Any]:
-    if bool(_labels(left)) == bool(_labels(right)):
+    left_is_text = bool(_labels(left))
+    if left_is_text == bool(_labels(right)):
         return left, right
-    return (_as_numbers(left), right) if _labels(left) else (left, _as_numbers(right))
+    return (_as_numbers(left), right) if left_is_text else (left, _as_numbers(right))
 
 
 def compare(name: str, left: Any, right: Any) -> Any:

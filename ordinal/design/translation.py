@@ -60,9 +60,8 @@ def translate(text: str, known: Container[str]) -> tuple[str, list[str]]:
     return _PIECE.sub(rewrite, text).strip(), columns
 
 
-def _columns_in(node: ast.AST) -> set[int]:
-    names = (child.id for child in ast.walk(node) if isinstance(child, ast.Name))
-    return {int(name[1:]) for name in names if re.fullmatch(r"_\d+", name)}
+def _reads_columns(node: ast.AST) -> bool:
+    return any(isinstance(child, ast.Name) and re.fullmatch(r"_\d+", child.id) for child in ast.walk(node))
 
 
 class _Percents(ast.NodeTransformer):
@@ -124,7 +123,7 @@ class _Vectoriser(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
-        if not _columns_in(node):
+        if not _reads_columns(node):
             return node
         self.calls += 1
         return ast.Call(
@@ -142,6 +141,6 @@ def compiled(source: str) -> tuple[ast.expr, dict[str, bool]]:
     }
     bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
     bound |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-    names = [node.id for node in nodes if isinstance(node, ast.Name) and not _columns_in(node)]
+    names = [node.id for node in nodes if isinstance(node, ast.Name) and not _reads_columns(node)]
     free = {name: name in called for name in names if name not in bound}
     return _Vectoriser().visit(tree), free

@@ -12,7 +12,6 @@ from ordinal.design.factors import Factor, warn_of_lookalikes
 from ordinal.design.syntax import is_column, label
 from ordinal.design.tables import Table
 from ordinal.design.transforms import Reference
-from ordinal.messages import listing
 from ordinal.storable import storable
 
 
@@ -75,13 +74,7 @@ class Variable:
             return numbers
         if self.expression is None and not isinstance(values, Factor) and missing_rows(values) is None:
             values = read_labels(self.name, table.series(self.name))
-        factor = as_factor(values)
-        if unseen := factor.outside(self.levels):
-            raise ValueError(
-                f"{self.name!r} has levels that the model was not fitted on: {listing(unseen)}. "
-                f"It knows {listing(self.levels)}. Recode or drop those rows."
-            )
-        return factor.recoded(self.levels)
+        return as_factor(values).as_fitted(self.name, self.levels)
 
     def column_suffixes(self, full: bool) -> list[str]:
         """`full` asks for a dummy for every level instead of contrasts."""

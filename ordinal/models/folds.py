@@ -99,13 +99,13 @@ def _from_positions(folds: list[Any], n: int, used: Ints) -> list[Split]:
             raise ValueError(f"Each fold must hold positions of rows, from 0 to {n - 1}.")
         return np.bincount(rows.astype(int), minlength=n)[used].astype(float)
 
-    found = [
-        Split(*map(counts, fold))
-        if len(fold) == 2 and np.ndim(fold[0])
-        else Split(1.0 - ((test := counts(fold)) > 0), test)
-        for fold in map(list, folds)
-    ]
-    return [split for split in found if split.test.any()]
+    def split_of(fold: list[Any]) -> Split:
+        if len(fold) == 2 and np.ndim(fold[0]):
+            return Split(*map(counts, fold))
+        test = counts(fold)
+        return Split((test == 0).astype(float), test)
+
+    return [split for split in map(split_of, map(list, folds)) if split.test.any()]
 
 
 def _from_splitter(model: Model, splitter: Any) -> list[Split]:
