@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard ordinal/*.pyx ordinal/*.pxd ordinal/*.h)
+KERNELS := ordinal/_core.pyx $(wildcard ordinal/kernels/*.pyx ordinal/kernels/*.pxd ordinal/kernels/*.h)
 
 .PHONY: demo test lint bench sanitize clean
 
@@ -30,7 +30,7 @@ sanitize: $(VENV)/.dev
 		../../$(BIN)/python -m pytest -q -n 2
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info ordinal/*.so
+	rm -rf $(VENV) build dist *.egg-info ordinal/*.so ordinal/kernels/*.so
 
 $(VENV)/.created:
 	$(PYTHON) -m venv $(VENV)

@@ -20,14 +20,14 @@ sanitizer = ["-fsanitize=address", "-fno-omit-frame-pointer", "-O1", "-g"] if CH
 
 kernels = [
     Extension(
-        f"ordinal.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=["ordinal"],
-        depends=["ordinal/_vector_math.h"],
+        include_dirs=["ordinal/kernels"],
+        depends=["ordinal/kernels/vector_math.h"],
         extra_compile_args=flags + sanitizer,
         extra_link_args=sanitizer,
     )
-    for source in sorted(Path("ordinal").glob("*.pyx"))
+    for source in sorted(Path("ordinal").rglob("*.pyx"))
 ]
 
 setup(

@@ -16,19 +16,19 @@ from ordinal.analysis.goodness import (
     pulkstenis_robinson_test,
 )
 from ordinal.analysis.means import marginal_means
-from ordinal.analysis.odds import log_odds
 from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
+from ordinal.base.saving import load
 from ordinal.messages import ConvergenceWarning, SeparationWarning
-from ordinal.models.btl import btl
-from ordinal.models.btllasso import btllasso, cv_btllasso, ranking_lasso
-from ordinal.models.clm import clm
-from ordinal.models.clmm import clmm
-from ordinal.models.clmnet import clmnet, cv_clmnet
-from ordinal.models.goals import goal_model
-from ordinal.models.races import harsm, hensm
-from ordinal.results.saving import load
+from ordinal.models.clm.api import clm
+from ordinal.models.clmm.api import clmm
+from ordinal.models.clmnet.api import clmnet, cv_clmnet
+from ordinal.models.goals.api import goal_model
+from ordinal.models.pairs.api import btl
+from ordinal.models.pairs.lasso_api import btllasso, cv_btllasso, ranking_lasso
+from ordinal.models.races.api import harsm, hensm
+from ordinal.models.races.odds import log_odds
 
 __version__ = "0.1.0"
 

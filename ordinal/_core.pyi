@@ -1,5 +1,5 @@
-from ordinal._families import RowTerms
 from ordinal._types import Floats, Ints
+from ordinal.kernels.families import RowTerms
 
 class Columns:
     count: int

@@ -11,9 +11,9 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uintptr_t
 from scipy.linalg.cython_blas cimport dtrmm
 
-from ordinal._families cimport RowTerms
-from ordinal._links cimport BLOCK
-from ordinal._vector_math cimport (
+from ordinal.kernels.families cimport RowTerms
+from ordinal.kernels.links cimport BLOCK
+from ordinal.kernels.vector_math cimport (
     inner_products, vector_add, vector_add_product, vector_dot, vector_exp, vector_product, vector_standardise
 )
 
@@ -73,7 +73,7 @@ cdef double* address(array):
 
 
 cdef class BlockSums:
-    """Running sums over rows; `Sums` in likelihood/ordinal.py gives their shapes."""
+    """Running sums over rows; `Sums` in likelihood/block_sums.py gives their shapes."""
 
     cdef RowTerms terms
     cdef Columns nominal, location, scale

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ordinal._types import Seed
-from ordinal.likelihood.threads import thread_count
+from ordinal.threads import thread_count
 
 T = TypeVar("T")
 

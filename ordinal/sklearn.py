@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Array, Floats
-from ordinal.design.factors import is_number
+from ordinal.formula.factors import is_number
 from ordinal.messages import listing, warn
-from ordinal.models.clmnet import clmnet, cv_clmnet
+from ordinal.models.clmnet.api import clmnet, cv_clmnet
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin

@@ -10,14 +10,14 @@ import pandas as pd
 
 from ordinal._types import Seed
 from ordinal.analysis.refits import model_of
-from ordinal.design.factors import plain, positions
+from ordinal.base.folds import Cases, Split, splits
+from ordinal.base.model import Forecast
+from ordinal.base.result import Fitted
+from ordinal.base.scores import case_scores, likeliest
+from ordinal.base.summary import Summarised, Summary
+from ordinal.formula.factors import plain, positions
 from ordinal.messages import check_choice, check_count, counted, listing, warn
-from ordinal.models.folds import Cases, Split, splits
 from ordinal.parallel import run_all
-from ordinal.results.base import Fitted
-from ordinal.results.model import Forecast
-from ordinal.results.scores import case_scores, likeliest
-from ordinal.results.summary import Summarised, Summary
 
 
 @dataclass(repr=False)

@@ -8,13 +8,13 @@ import pandas as pd
 
 from ordinal._types import Bools, Floats
 from ordinal.analysis.refits import model_of, warn_if_unsound
+from ordinal.base.hypotheses import chi_square_tail, table_of_tests
+from ordinal.base.result import Result
+from ordinal.base.whole_table import WholeTable
 from ordinal.design.matrix import Design
 from ordinal.likelihood.conditioning import Factored
 from ordinal.messages import check_choice, listing, warn
-from ordinal.results.base import Result
-from ordinal.results.hypotheses import chi_square_tail, table_of_tests
-from ordinal.results.mixed import MixedResult
-from ordinal.results.whole_table import WholeTable
+from ordinal.models.clmm.result import MixedResult
 
 _TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
 

@@ -11,12 +11,12 @@ from scipy import special
 
 from ordinal._types import Seed
 from ordinal.analysis.refits import model_of
+from ordinal.base.folds import Cases
+from ordinal.base.path import Tuned
+from ordinal.base.result import Fitted, Result, normal_quantile
+from ordinal.base.summary import Summarised, Summary
 from ordinal.messages import ConvergenceWarning, check_choice, check_count, warn
-from ordinal.models.folds import Cases
 from ordinal.parallel import generators, run_all
-from ordinal.results.base import Fitted, Result, normal_quantile
-from ordinal.results.path import Tuned
-from ordinal.results.summary import Summarised, Summary
 
 
 @dataclass(repr=False)

@@ -9,12 +9,12 @@ from scipy import linalg
 
 from ordinal._types import Floats
 from ordinal.analysis.refits import independent_model_of
+from ordinal.base.hypotheses import ChiSquareTest, table_of_tests
 from ordinal.likelihood.curvature import Dense
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.messages import listing
-from ordinal.results.hypotheses import ChiSquareTest, table_of_tests
-from ordinal.results.ordinal import OrdinalResult
+from ordinal.models.clm.result import OrdinalResult
 
 
 def brant_test(fit: OrdinalResult) -> ChiSquareTest:

@@ -6,10 +6,10 @@ from scipy import linalg, special
 
 from ordinal._types import Floats, Ints
 from ordinal.analysis.refits import model_of
+from ordinal.base.hypotheses import ChiSquareTest
+from ordinal.base.result import Result
 from ordinal.likelihood.conditioning import Factored
 from ordinal.messages import check_choice, listing
-from ordinal.results.base import Result
-from ordinal.results.hypotheses import ChiSquareTest
 
 
 def _root_correlation(fit: Result, purpose: str) -> tuple[Floats, Ints, float]:

@@ -9,11 +9,11 @@ import pandas as pd
 from ordinal._types import Floats
 from ordinal.analysis.predictors import Predictor, Predictors
 from ordinal.analysis.refits import warn_if_unsound
+from ordinal.base.predictions import summarised
+from ordinal.base.result import inference_table
 from ordinal.design.frame import Frame
 from ordinal.messages import check_choice, warn
-from ordinal.results.base import inference_table
-from ordinal.results.ordinal import OrdinalResult
-from ordinal.results.predictions import summarised
+from ordinal.models.clm.result import OrdinalResult
 
 STEP = 1e-5  # of a predictor's spread, in central differences
 

@@ -10,14 +10,14 @@ from scipy import special
 
 from ordinal._types import Floats, Ints
 from ordinal.analysis.refits import attempt, independent_model_of, warn_if_unsound
-from ordinal.design.arrays import MATRIX
-from ordinal.design.columns import read_labels
-from ordinal.design.factors import crossed
+from ordinal.base.hypotheses import ChiSquareTest
+from ordinal.base.model import Forecast
+from ordinal.base.whole_table import WholeTable
+from ordinal.design.given_matrix import MATRIX
+from ordinal.formula.columns import read_labels
+from ordinal.formula.factors import crossed
 from ordinal.messages import check_choice, check_count
-from ordinal.results.hypotheses import ChiSquareTest
-from ordinal.results.model import Forecast
-from ordinal.results.ordinal import OrdinalResult
-from ordinal.results.whole_table import WholeTable
+from ordinal.models.clm.result import OrdinalResult
 
 _SHRUNK = "Shrinkage counts as lack of fit here, so p may be too small. Lipsitz's test allows for it; or test refit()."
 

@@ -11,16 +11,16 @@ import pandas as pd
 from ordinal._types import Array, Floats
 from ordinal.analysis.predictors import Predictor, Predictors
 from ordinal.analysis.refits import warn_if_unsound
+from ordinal.base.contrasts import pairwise
+from ordinal.base.estimates import Estimates
+from ordinal.base.predictions import summarised
+from ordinal.base.result import inference_table
+from ordinal.base.summary import Summarised, Summary
 from ordinal.design.frame import Frame
 from ordinal.design.memory import check_memory
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.messages import check_choice, warn
-from ordinal.results.base import inference_table
-from ordinal.results.contrasts import pairwise
-from ordinal.results.estimates import Estimates
-from ordinal.results.ordinal import OrdinalResult
-from ordinal.results.predictions import summarised
-from ordinal.results.summary import Summarised, Summary
+from ordinal.models.clm.result import OrdinalResult
 
 
 @dataclass(repr=False)

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ordinal._types import Array, Floats, Ints
 from ordinal.analysis.refits import model_of
-from ordinal.design.arrays import MATRIX
-from ordinal.design.columns import all_finite, read_labels
-from ordinal.design.factors import Factor, plain, positions
 from ordinal.design.frame import Frame
+from ordinal.design.given_matrix import MATRIX
+from ordinal.formula.columns import all_finite, read_labels
+from ordinal.formula.factors import Factor, plain, positions
 from ordinal.messages import chosen_names, listing
-from ordinal.results.ordinal import OrdinalResult
+from ordinal.models.clm.result import OrdinalResult
 
 
 @dataclass(frozen=True)

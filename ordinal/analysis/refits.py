@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from ordinal.base.path import Path, Tuned
+from ordinal.base.result import Fitted, Result
 from ordinal.messages import ConvergenceWarning, warn
-from ordinal.results.base import Fitted, Result
-from ordinal.results.mixed import MixedResult
-from ordinal.results.ordinal import OrdinalResult
-from ordinal.results.pairs import PairResult
-from ordinal.results.path import Path, Tuned
-from ordinal.results.races import RaceResult
+from ordinal.models.clm.result import OrdinalResult
+from ordinal.models.clmm.result import MixedResult
+from ordinal.models.pairs.result import PairResult
+from ordinal.models.races.result import RaceResult
 
 _KINDS = {
     OrdinalResult: "an ordinal regression",

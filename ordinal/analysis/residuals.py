@@ -6,20 +6,11 @@ import pandas as pd
 from ordinal._types import Seed
 from ordinal.analysis.refits import independent_model_of
 from ordinal.likelihood.links import Link
-from ordinal.results.ordinal import OrdinalResult
+from ordinal.models.clm.result import OrdinalResult
 
 
 def fitted_link(fit: OrdinalResult) -> Link:
     return fit._layout.split(fit._x).family.link
-
-
-def link_centre(link: Link) -> float:
-    """The mean of the link's distribution; zero for the symmetric ones."""
-    if link.name in ("logit", "probit", "cauchit"):
-        return 0.0
-    from scipy.integrate import quad  # slow to import
-
-    return quad(link.quantile, 0, 1)[0]
 
 
 def surrogate_residuals(fit: OrdinalResult, *, seed: Seed = None) -> pd.Series:
@@ -41,4 +32,4 @@ def surrogate_residuals(fit: OrdinalResult, *, seed: Seed = None) -> pd.Series:
         len(rows)
     )
     link, share = fitted_link(fit), np.clip(share, 1e-16, 1 - 1e-16)
-    return pd.Series(link.quantile(share) - link_centre(link), model.frame.index[rows], name="residual")
+    return pd.Series(link.quantile(share) - link.centre, model.frame.index[rows], name="residual")

@@ -10,13 +10,13 @@ import numpy as np
 
 from ordinal.analysis.refits import attempt, model_of
 from ordinal.analysis.terms import addable, droppable, scope_terms
-from ordinal.design.syntax import Term, label
+from ordinal.base.result import Result, information_criteria
+from ordinal.base.whole_table import WholeTable
+from ordinal.formula.syntax import Term, label
 from ordinal.likelihood.curvature import Dense
-from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.messages import ConvergenceWarning, SeparationWarning, check_choice, check_count, listing, warn
 from ordinal.parallel import with_bar
-from ordinal.results.base import Result, information_criteria
-from ordinal.results.whole_table import WholeTable
+from ordinal.threads import single_threaded_blas
 
 ILL_CONDITIONED = 1e6  # the Hessian's condition number, on standardised columns
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ordinal.analysis.refits import attempt, model_of, warn_if_unsound
-from ordinal.design.syntax import Term, label, parse, sides, spell, updated
+from ordinal.base.hypotheses import chi_square_tail
+from ordinal.base.result import Result
+from ordinal.base.whole_table import WholeTable
+from ordinal.formula.syntax import Term, label, parse, sides, spell, updated
 from ordinal.messages import suggestion
-from ordinal.results.base import Result
-from ordinal.results.hypotheses import chi_square_tail
-from ordinal.results.ordinal import OrdinalResult
-from ordinal.results.whole_table import WholeTable
+from ordinal.models.clm.result import OrdinalResult
 
 
 def scope_terms(model: Any, scope: str | Sequence[str]) -> list[Term]:

@@ -1,1 +1,1 @@
-"""From a formula and a table to arrays. Only this layer knows formulaic and missing values."""
+"""From a formula and a table to arrays. Only this layer drops rows."""

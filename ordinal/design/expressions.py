@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordinal.design.columns import Column, as_factor, as_numbers, missing_rows, read_column
-from ordinal.design.evaluation import Evaluation
-from ordinal.design.factors import Factor
-from ordinal.design.logic import OPERATORS, truth
-from ordinal.design.syntax import NAME
 from ordinal.design.tables import Captured, Table
-from ordinal.design.transforms import CONSTANTS, CONTRASTS, FUNCTIONS, Contrasted
-from ordinal.design.translation import compiled, translate
+from ordinal.formula.columns import Column, as_factor, as_numbers, missing_rows, read_column
+from ordinal.formula.evaluation import Evaluation
+from ordinal.formula.factors import Factor
+from ordinal.formula.logic import OPERATORS, truth
+from ordinal.formula.syntax import NAME
+from ordinal.formula.transforms import CONSTANTS, CONTRASTS, FUNCTIONS, Contrasted
+from ordinal.formula.translation import compiled, translate
 from ordinal.messages import caller, counted, warn
 from ordinal.storable import storable
 

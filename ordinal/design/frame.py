@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Array, Bools, Floats, Ints
-from ordinal.design.columns import Column, all_finite, as_numbers, missing_rows, read_column
-from ordinal.design.factors import Factor, warn_of_lookalikes
-from ordinal.design.syntax import Formula, parse, sides
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
+from ordinal.formula.columns import Column, all_finite, as_numbers, missing_rows, read_column
+from ordinal.formula.factors import Factor, warn_of_lookalikes
+from ordinal.formula.syntax import Formula, parse, sides
 from ordinal.messages import counted, listing
 
 Values = TypeVar("Values", bound=Factor | Array)

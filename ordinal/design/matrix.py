@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ordinal._types import Floats, Ints
-from ordinal.design.columns import all_finite
 from ordinal.design.frame import Frame
 from ordinal.design.memory import check_memory
-from ordinal.design.syntax import Formula, Term, label
 from ordinal.design.variables import Variable
+from ordinal.formula.columns import all_finite
+from ordinal.formula.syntax import Formula, Term, label
 from ordinal.storable import storable
 
 # A Newton fit holds about this many parameters x parameters arrays at once.

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ordinal.design.columns import Column, as_factor, as_numbers
-from ordinal.design.factors import Factor
 from ordinal.design.frame import Frame, Reading
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
+from ordinal.formula.columns import Column, as_factor, as_numbers
+from ordinal.formula.factors import Factor
 from ordinal.messages import listing
 
 RESPONSE = "~"  # its key among the variables

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ordinal.design.columns import Column, as_factor
-from ordinal.design.factors import Factor, is_number, plain, warn_of_lookalikes
+from ordinal.formula.columns import Column, as_factor
+from ordinal.formula.factors import Factor, is_number, plain, warn_of_lookalikes
 from ordinal.messages import listing, warn
 
 

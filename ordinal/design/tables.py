@@ -7,8 +7,8 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from ordinal.design.columns import Column, read_column, read_labels
-from ordinal.design.factors import Factor, crossed
+from ordinal.formula.columns import Column, read_column, read_labels
+from ordinal.formula.factors import Factor, crossed
 from ordinal.messages import listing, suggestion
 
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3

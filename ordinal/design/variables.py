@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ordinal._types import Array, Floats
-from ordinal.design.columns import Column, as_factor, as_numbers, missing_rows, read_labels, refuse_misread
 from ordinal.design.expressions import Expression
-from ordinal.design.factors import Factor, warn_of_lookalikes
-from ordinal.design.syntax import is_column, label
 from ordinal.design.tables import Table
-from ordinal.design.transforms import Reference
+from ordinal.formula.columns import Column, as_factor, as_numbers, missing_rows, read_labels, refuse_misread
+from ordinal.formula.factors import Factor, warn_of_lookalikes
+from ordinal.formula.syntax import is_column, label
+from ordinal.formula.transforms import Reference
 from ordinal.storable import storable
 
 

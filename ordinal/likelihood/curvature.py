@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from ordinal._types import Floats
-from ordinal.likelihood.threads import single_threaded_blas
 from ordinal.storable import storable
+from ordinal.threads import single_threaded_blas
 
 
 class Curvature(Protocol):

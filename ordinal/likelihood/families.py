@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ordinal._families import RowTerms
 from ordinal._types import Floats, Ints
+from ordinal.kernels.families import RowTerms
 from ordinal.likelihood.links import Link
 from ordinal.messages import check_choice
 from ordinal.storable import storable
@@ -47,7 +47,7 @@ class Family:
         return replace(self, link=replace(self.link, shape=float(shape)))
 
     def kernel(self, n_thresholds: int) -> RowTerms:
-        return RowTerms(FAMILIES.index(self.name), self.link.code, self.link.shape, n_thresholds)
+        return RowTerms(self.name, self.link.name, self.link.shape, self.link.kind.log_concave, n_thresholds)
 
     def codes(self, y: Ints, n_thresholds: int) -> Ints:
         """Levels as the kernels count them."""

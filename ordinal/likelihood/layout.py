@@ -42,7 +42,7 @@ def factor_design(source: RowSource, width: int) -> Factored:
 class Layout:
     """Runs thresholds, nominal effects column by column, location, scale, link shape.
 
-    The solver holds the square root of the Aranda-Ordaz shape, so its bound at zero is an ordinary point.
+    The solver holds the square root of a shape that cannot be negative, so its bound is an ordinary point.
     """
 
     family: Family
@@ -97,7 +97,7 @@ class Layout:
 
     @property
     def _rooted(self) -> bool:
-        return self.family.link.name == "aranda-ordaz"
+        return self.family.link.kind.at_zero_bound is not None
 
     def split(self, x: Floats) -> Parameters:
         alpha, beta, zeta, shape = (x[block] for block in self.blocks)

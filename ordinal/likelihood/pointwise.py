@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ordinal._types import Floats, Ints
+from ordinal.likelihood.block_sums import shape_differences
 from ordinal.likelihood.layout import Layout
-from ordinal.likelihood.ordinal import shape_differences
 from ordinal.likelihood.rows import Rows
 
 

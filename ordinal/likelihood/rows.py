@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ordinal._types import Floats, Ints
-from ordinal.likelihood.threads import in_order
+from ordinal.threads import in_order
 
 T = TypeVar("T")
 

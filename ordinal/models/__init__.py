@@ -1,1 +1,1 @@
-"""The fitting functions: each joins a design, a likelihood and a solver."""
+"""A folder for each model. Its api.py has the public call."""

@@ -12,14 +12,14 @@ from ordinal.analysis.bootstrap import Bootstrap
 from ordinal.analysis.goodness import fagerland_hosmer_test
 from ordinal.analysis.predictors import Predictors
 from ordinal.analysis.refits import check_kind, model_of
-from ordinal.analysis.residuals import fitted_link, link_centre, surrogate_residuals
+from ordinal.analysis.residuals import fitted_link, surrogate_residuals
+from ordinal.base.hypotheses import ChiSquareTest
+from ordinal.base.predictions import with_intervals
+from ordinal.base.result import Result, normal_quantile
 from ordinal.messages import check_count, chosen_names
+from ordinal.models.clm.result import OrdinalResult
+from ordinal.models.races.result import RaceResult
 from ordinal.plots.canvas import axes, forest, legend, level_colours, text
-from ordinal.results.base import Result, normal_quantile
-from ordinal.results.hypotheses import ChiSquareTest
-from ordinal.results.ordinal import OrdinalResult
-from ordinal.results.predictions import with_intervals
-from ordinal.results.races import RaceResult
 
 
 def probabilities(
@@ -151,7 +151,7 @@ def residuals(fit: OrdinalResult, x: str | None = None, *, seed: Seed = None, ax
     values = surrogate_residuals(fit, seed=seed).to_numpy()
     if x is None:
         link = fitted_link(fit)
-        expected = link.quantile((np.arange(len(values)) + 0.5) / len(values)) - link_centre(link)
+        expected = link.quantile((np.arange(len(values)) + 0.5) / len(values)) - link.centre
         ax = axes(ax, f"{link.name} quantile", "surrogate residual")
         ax.axline((0, 0), slope=1, color="0.7", linewidth=1)
         ax.plot(expected, np.sort(values), ".")

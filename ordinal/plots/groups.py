@@ -3,11 +3,11 @@
 from typing import Any
 
 from ordinal.analysis.refits import check_kind
+from ordinal.base.result import normal_quantile
 from ordinal.messages import chosen_names
+from ordinal.models.clmm.result import MixedResult
+from ordinal.models.pairs.result import PairResult
 from ordinal.plots.canvas import forest
-from ordinal.results.base import normal_quantile
-from ordinal.results.mixed import MixedResult
-from ordinal.results.pairs import PairResult
 
 
 def ranking(fit: PairResult, *, quasi: bool = False, alpha: float = 0.05, ax: Any = None) -> Any:

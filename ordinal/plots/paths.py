@@ -7,10 +7,10 @@ import pandas as pd
 
 from ordinal._types import Floats
 from ordinal.analysis.refits import check_kind
+from ordinal.base.path import Path, Tuned
 from ordinal.messages import check_choice
+from ordinal.models.pairs.lasso_result import FusionPath
 from ordinal.plots.canvas import axes, legend, text
-from ordinal.results.fusion import FusionPath
-from ordinal.results.path import Path, Tuned
 
 
 def _path_of(fit: Path | Tuned, purpose: str) -> Path:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ordinal._net import NetSolver
-from ordinal._net_columns import NetColumns
-from ordinal._net_loss import NetLoss
 from ordinal._types import Bools, Floats, Ints
+from ordinal.kernels.net import NetSolver
+from ordinal.kernels.net_columns import NetColumns
+from ordinal.kernels.net_loss import NetLoss
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.thresholds import Thresholds
-from ordinal.solvers.grid import Grid
+from ordinal.solvers.lambda_grid import Grid
 from ordinal.solvers.newton import InfeasibleStart
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ordinal._fusion import FusionGraph, grouped
 from ordinal._types import Bools, Floats, Ints
+from ordinal.kernels.fusion import FusionGraph, grouped
 from ordinal.likelihood.curvature import Dense, Evaluation
 from ordinal.solvers.newton import HALVINGS, Objective, ascent
 

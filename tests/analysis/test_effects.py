@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from ordinal import clm, marginal_effects, marginal_means
-from ordinal.results.contrasts import _range_tail
+from ordinal.base.contrasts import _range_tail
 from tests.support import FAMILIES
 
 LATENT = [[-0.0665753, 0.1293224], [-0.0309137, 0.1362578], [-0.4412163, 0.1341952]]

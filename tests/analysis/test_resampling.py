@@ -4,7 +4,7 @@ import pytest
 from sklearn.model_selection import GroupKFold
 
 from ordinal import ConvergenceWarning, bootstrap, clm, evaluate
-from ordinal.models.folds import Cases
+from ordinal.base.folds import Cases
 from tests.support import ratings
 
 

@@ -1,6 +1,6 @@
 import json
 
-from ordinal.results.saving import VERSION
+from ordinal.base.saving import VERSION
 from tests.saved import FOLDER, KINDS, chosen, fitted, predictions
 
 for kind in KINDS:

@@ -1,3 +1,0 @@
-from ordinal._types import Floats
-
-def interval_terms(kind: int, shape: float, lower: Floats, upper: Floats) -> Floats: ...

@@ -1,0 +1,1 @@
+"""What every model is: a model, a result, and the tables, folds and files that they share."""

@@ -1,0 +1,107 @@
+"""Predicted probabilities, in the forms that users ask for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ordinal._types import Floats, Ints, Seed
+from ordinal.base.estimates import Estimates
+from ordinal.base.scores import likeliest
+from ordinal.design.frame import Frame
+from ordinal.formula.factors import is_number
+from ordinal.messages import check_count
+
+PREDICTION_TYPES = ("prob", "cum_prob", "class", "linear", "mean")
+
+
+def level_scores(levels: Sequence[Any]) -> Floats:
+    """The levels themselves if they are numbers, else 1, 2, ..."""
+    if all(isinstance(level, bool) or is_number(str(level)) for level in levels):
+        return np.array([float(level) for level in levels])
+    return np.arange(1.0, len(levels) + 1)
+
+
+def indexed(values: Floats, frame: Frame, whole_table: bool, columns: Any = None) -> Any:
+    """A Series or DataFrame over the frame's rows, or over its whole table with NaN for the others."""
+    values, index = (frame.spread(values), frame.table.data.index) if whole_table else (values, frame.index)
+    return pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
+
+
+def present(values: Floats, kind: str, levels: Sequence[Any], frame: Frame, whole_table: bool) -> Any:
+    """`values` are probabilities, or already the linear predictor."""
+    if kind == "cum_prob":
+        values = np.minimum(np.cumsum(values, axis=1), 1.0)
+    elif kind == "mean":
+        values = values @ level_scores(levels)
+    elif kind == "class":
+        codes = indexed(np.where(np.isnan(values[:, 0]), np.nan, likeliest(values)), frame, whole_table)
+        return pd.Series(as_levels(codes.fillna(-1).to_numpy(dtype=int), levels), codes.index)
+    return indexed(values, frame, whole_table, list(levels))
+
+
+def as_levels(codes: Ints, levels: Sequence[Any]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, list(levels), ordered=True)
+
+
+def draw_levels(probabilities: Floats, rng: np.random.Generator) -> Ints:
+    """One level for each row; -1 where the probabilities are NaN."""
+    passed = np.cumsum(probabilities[:, :-1], axis=1) < rng.random((len(probabilities), 1))
+    return np.where(np.isnan(probabilities[:, 0]), -1, passed.sum(axis=1)).astype(np.int32)
+
+
+def simulated_levels(probabilities: pd.DataFrame, n_sim: int, seed: Seed) -> pd.DataFrame:
+    check_count("n_sim", n_sim)
+    rng, values = np.random.default_rng(seed), probabilities.to_numpy()
+    draws = {f"sim_{k + 1}": as_levels(draw_levels(values, rng), probabilities.columns) for k in range(n_sim)}
+    return pd.DataFrame(draws, probabilities.index)
+
+
+@dataclass(frozen=True, repr=False)
+class Prediction:
+    """Predictions with their standard errors and confidence limits."""
+
+    predicted: Any
+    se: Any
+    lower: Any
+    upper: Any
+
+    def summary_frame(self) -> pd.DataFrame:
+        return pd.concat(vars(self), axis=1)
+
+    def __repr__(self) -> str:
+        return repr(self.summary_frame())
+
+
+def summarised(
+    probabilities: Floats, gradients: Floats, kind: str, levels: Sequence[Any]
+) -> tuple[Floats, Floats]:
+    """Probabilities (rows x levels) and their gradients, cumulated or as an expected level in one column."""
+    if kind == "cum_prob":
+        cumulative, gradients = np.minimum(probabilities.cumsum(axis=1), 1), gradients.cumsum(axis=1)
+        cumulative[:, -1], gradients[:, -1] = 1 + 0 * cumulative[:, -1], 0  # NaN stays
+        return cumulative, gradients
+    if kind == "mean":
+        scores = level_scores(levels)
+        return probabilities @ scores[:, None], scores[None] @ gradients
+    return probabilities, gradients
+
+
+def probability_limits(values: Floats, errors: Floats, z: float) -> list[Floats]:
+    """Wald's interval on the logit scale."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach = np.where((values > 0) & (values < 1), z * errors / (values * (1 - values)), 0 * errors)
+        return [special.expit(special.logit(values) + side * reach) for side in (-1, 1)]
+
+
+def with_intervals(
+    probabilities: Floats, gradients: Floats, kind: str, levels: Sequence[Any], estimates: Estimates, z: float
+) -> list[Floats]:
+    values, gradients = summarised(probabilities, gradients, kind, levels)
+    errors = estimates.delta_errors(gradients.reshape(-1, gradients.shape[2])).reshape(values.shape)
+    if kind == "mean":
+        return [part[:, 0] for part in (values, errors, values - z * errors, values + z * errors)]
+    return [values, errors, *probability_limits(values, errors, z)]

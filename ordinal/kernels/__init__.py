@@ -1,0 +1,1 @@
+"""Compiled loops, each with its stub. They know only arrays."""

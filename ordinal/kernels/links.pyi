@@ -1,0 +1,3 @@
+from ordinal._types import Floats
+
+def interval_terms(name: str, shape: float, lower: Floats, upper: Floats) -> Floats: ...

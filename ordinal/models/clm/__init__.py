@@ -1,0 +1,1 @@
+"""Cumulative link models and the other ordinal families."""

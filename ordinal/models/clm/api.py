@@ -1,0 +1,128 @@
+"""Cumulative link models and the other ordinal families."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ordinal.base.covariance import Covariance
+from ordinal.base.model import Call, keywords
+from ordinal.design.frame import Reading
+from ordinal.design.tables import Table
+from ordinal.likelihood.families import Family
+from ordinal.likelihood.links import Link
+from ordinal.models.clm.model import OrdinalModel, ordinal_fields, read_parts
+from ordinal.models.clm.result import OrdinalResult
+from ordinal.solvers.newton import Control
+from ordinal.threads import thread_count
+
+
+def clm(
+    formula: str,
+    data: Any,
+    *,
+    link: str = "logit",
+    threshold: Any = "flexible",
+    scale: str | None = None,
+    nominal: str | None = None,
+    family: str = "cumulative",
+    reverse: bool = False,
+    sign: str = "up",
+    weights: Any = None,
+    weight_type: str = "frequency",
+    levels: Sequence[Any] | None = None,
+    subset: Any = None,
+    cov_type: str | None = None,
+    groups: Any = None,
+    start: Any = None,
+    tol: float = 1e-6,
+    step_tol: float = 1e-8,
+    max_iter: int = 200,
+    n_jobs: int | None = None,
+) -> OrdinalResult:
+    """Fit an ordinal regression by maximum likelihood.
+
+    The default model is ``P(Y <= j) = F((theta_j + w'b_j - x'beta - offset) / exp(z'zeta))``.
+
+    Parameters
+    ----------
+    formula : str
+        In R's syntax. It runs as Python code, so it must be trusted.
+    data : pandas or Dask DataFrame, polars or Arrow table
+    link : {"logit", "probit", "cloglog", "loglog", "cauchit", "aranda-ordaz", "log-gamma"}
+        The last two have a parameter ``lambda``, which is estimated.
+    threshold : {"flexible", "symmetric", "symmetric2", "equidistant"} or matrix
+        A matrix J, with a row for each threshold, gives ``theta = J alpha``.
+    scale, nominal : str, optional
+        Formulas such as ``"~ x"``, for z and w.
+    family : {"cumulative", "sratio", "cratio", "acat"}
+        The link applies to P(Y <= j), P(Y = j | Y >= j), P(Y > j | Y >= j) or P(Y = j+1 | j <= Y <= j+1).
+    reverse : bool
+        Fit the reversed order of the levels.
+    sign : {"up", "plus"}
+        With ``"up"`` a positive coefficient moves the response up. ``"plus"`` fits ``theta_j + x'beta``.
+    weights : str or array, optional
+    weight_type : {"frequency", "sampling"}
+        A frequency weight repeats a row. Sampling (survey) weights get sandwich standard errors.
+    levels : list, optional
+        The response's levels, lowest first.
+    subset : str or boolean array, optional
+        The rows to use, such as ``"age > 30"``.
+    cov_type : {"nonrobust", "HC0", "cluster"}, optional
+        By default ``"cluster"`` with `groups`, ``"HC0"`` with sampling weights, else ``"nonrobust"``.
+    groups : str or array, optional
+        The clusters.
+    start : array, dict, Series or result, optional
+        Starting values, in the order or with the names of `params`.
+    tol, step_tol : float
+        The fit ends when the gradient is under `tol` and Newton's step under `step_tol`, both on
+        standardised columns.
+    max_iter : int
+    n_jobs : int, optional
+        Threads for large tables; by default all cores. The result does not depend on it.
+
+    Returns
+    -------
+    OrdinalResult
+
+    Warns
+    -----
+    ConvergenceWarning, SeparationWarning
+
+    Examples
+    --------
+    >>> fit = clm("rating ~ temp + contact", load_wine())
+    >>> fit.params.round(3).tail(2)
+    temp[T.warm]      2.503
+    contact[T.yes]    1.528
+    dtype: float64
+    """
+    options = keywords(locals(), clm)
+    if n_jobs is not None:
+        thread_count(n_jobs)
+    kind, control = Family(family, Link(link), reverse, sign), Control(tol, step_tol, max_iter)
+    covariance = Covariance.of(cov_type, groups, weight_type)
+    if type(data).__module__.startswith("dask") and hasattr(data, "columns"):
+        from ordinal.models.clm.partitioned import fit_partitioned  # Dask is optional
+
+        result = fit_partitioned(formula, data, options, kind, control, covariance, start)
+        result._report.warn()
+        return result
+    call = Call(clm, formula, Table.of(data), options)
+    reading = Reading(call.table, subset, reserved=[weights, groups, subset])
+    response = reading.response(formula)
+    parts = read_parts(reading, formula, scale, nominal)
+    clusters = None if groups is None else reading.labels("groups", groups)
+    fields = ordinal_fields(reading, parts, response, levels, weights=reading.weights(weights), unit=clusters)
+    model = OrdinalModel(
+        call=call,
+        family=kind,
+        threshold=threshold,
+        control=control,
+        covariance=covariance,
+        n_jobs=n_jobs,
+        **fields,
+    )
+    if covariance.sampling:
+        model = model.with_frame(model.frame.assign(weights=model.weights / model.weights.mean()))
+    result = model.fit(start)
+    result._report.warn()
+    return result

@@ -1,0 +1,70 @@
+"""The three designs of an ordinal regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ordinal.design.frame import Frame
+from ordinal.design.matrix import Design
+from ordinal.design.variables import Variable
+from ordinal.formula.syntax import spell
+from ordinal.likelihood.rows import Rows
+from ordinal.storable import storable
+
+
+@storable("ordinal design")
+@dataclass(frozen=True)
+class OrdinalDesign:
+    nominal: Design
+    location: Design
+    scale: Design
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return {**self.location.variables, **self.nominal.variables, **self.scale.variables}
+
+    @property
+    def widths(self) -> list[int]:
+        return [sum(design.widths) for design in (self.nominal, self.location, self.scale)]
+
+    def formulas(self) -> dict[str, str]:
+        parts = {"scale": self.scale, "nominal": self.nominal}
+        return {name: spell(None, d.terms, d.offsets) for name, d in parts.items() if d.terms or d.offsets}
+
+    def parameter_names(self, threshold_names: list[str], shape: bool) -> list[str]:
+        nominal = [f"{threshold}.{column}" for column in self.nominal.names for threshold in threshold_names]
+        scale = [f"scale.{column}" for column in self.scale.names]
+        return threshold_names + nominal + self.location.names + scale + ["lambda"] * shape
+
+    def parameter_terms(self, threshold_names: list[str], shape: bool) -> list[str]:
+        """The term that each parameter belongs to."""
+        nominal, location, scale = (
+            [design.labels[k] for k in design.term_of_column]
+            for design in (self.nominal, self.location, self.scale)
+        )
+        by_threshold = [term for term in nominal for _ in threshold_names]
+        return (
+            threshold_names
+            + by_threshold
+            + location
+            + [f"scale.{term}" for term in scale]
+            + ["lambda"] * shape
+        )
+
+    def check_size(self, n_rows: int, n_threshold_parameters: int) -> None:
+        self.location.check_size(n_rows)
+        self.scale.check_size(n_rows)
+        self.nominal.check_size(n_rows, n_threshold_parameters)
+
+    def rows(self, frame: Frame, n_jobs: int | None = None) -> Rows:
+        y = frame.extras.get("response")
+        return Rows(
+            np.zeros(len(frame), dtype=np.int32) if y is None else y,
+            self.location.columns(frame),
+            self.nominal.columns(frame),
+            self.scale.columns(frame),
+            frame.extras.get("weights"),
+            self.location.offset(frame),
+            self.scale.offset(frame),
+            n_jobs,
+        )

@@ -1,0 +1,93 @@
+"""Cumulative link models with random effects."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ordinal.base.model import Call, keywords
+from ordinal.design.frame import Reading
+from ordinal.design.tables import Table
+from ordinal.likelihood.families import Family
+from ordinal.likelihood.links import FIXED_LINKS, Link
+from ordinal.messages import check_choice, check_count
+from ordinal.models.clm.model import ordinal_fields, read_parts
+from ordinal.models.clmm.design import read_random, settled_terms
+from ordinal.models.clmm.model import MixedModel
+from ordinal.models.clmm.result import MixedResult
+from ordinal.solvers.newton import Control
+
+MOST_NODES = 100
+
+
+def clmm(
+    formula: str,
+    data: Any,
+    *,
+    link: str = "logit",
+    threshold: Any = "flexible",
+    scale: str | None = None,
+    nominal: str | None = None,
+    n_agq: int = 1,
+    weights: Any = None,
+    levels: Sequence[Any] | None = None,
+    subset: Any = None,
+    max_iter: int = 200,
+) -> MixedResult:
+    """Fit a cumulative link model with normal random effects, by maximum likelihood.
+
+    The model is that of `clm`, with the random effects added to ``x'beta``.
+
+    Parameters
+    ----------
+    formula : str
+        With random terms as in lme4: ``(1 | g)``, ``(1 + x | g)``, ``(0 + x | g)``, ``(x || g)``, ``(1 | a/b)`` and
+        ``(1 | a:b)``, nested or crossed.
+    data : table
+    link : {"logit", "probit", "cloglog", "loglog", "cauchit"}
+    threshold, scale, nominal, levels, subset
+        As in `clm`.
+    n_agq : int
+        1 is Laplace's approximation. More points give adaptive Gauss-Hermite quadrature, for one scalar term.
+    weights : str or array, optional
+        How often each row occurred within its groups.
+    max_iter : int
+
+    Returns
+    -------
+    MixedResult
+
+    Warns
+    -----
+    ConvergenceWarning
+        Also for a singular fit, with a variance of zero or a correlation of ±1.
+
+    Examples
+    --------
+    >>> clmm("rating ~ temp + contact + (1 | judge)", load_wine()).random_sd.round(3)
+    judge    1.131
+    Name: sd, dtype: float64
+    """
+    call = Call(clmm, formula, Table.of(data), keywords(locals(), clmm))
+    check_choice("link", link, FIXED_LINKS)
+    check_count("n_agq", n_agq)
+    reading = Reading(call.table, subset, reserved=[weights, subset])
+    response = reading.response(formula)
+    written = read_random(reading, formula)
+    parts = read_parts(reading, formula, scale, nominal, random=True)
+    fields = ordinal_fields(reading, parts, response, levels, weights=reading.weights(weights))
+    random, fields["frame"] = settled_terms(written, reading, fields["frame"])
+    if n_agq > 1 and (sum(len(term.names) for term in random) > 1 or n_agq > MOST_NODES):
+        raise ValueError(
+            f"Quadrature needs one scalar random term, such as (1 | g), and at most {MOST_NODES} points. Use n_agq=1."
+        )
+    model = MixedModel(
+        call=call,
+        family=Family(link=Link(link)),
+        threshold=threshold,
+        control=Control(max_iter=max_iter),
+        random=random,
+        n_agq=n_agq,
+        **fields,
+    )
+    result = model.fit()
+    result._report.warn()
+    return result

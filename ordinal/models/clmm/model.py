@@ -1,0 +1,268 @@
+"""An ordinal regression with random effects: what clmm fits."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ordinal._types import Floats
+from ordinal.base.diagnostics import Report
+from ordinal.base.estimates import Estimates
+from ordinal.base.result import whole_if_possible
+from ordinal.base.starts import starting_values
+from ordinal.design.memory import check_memory
+from ordinal.formula.syntax import parse
+from ordinal.likelihood.curvature import Dense
+from ordinal.likelihood.layout import Layout
+from ordinal.likelihood.pointwise import Pointwise
+from ordinal.messages import listing
+from ordinal.models.clm.maximiser import ROUGH, Maximiser
+from ordinal.models.clm.model import OrdinalModel
+from ordinal.models.clmm.conditional_likelihood import ShiftedRows
+from ordinal.models.clmm.design import RandomBlock, RandomTerm
+from ordinal.models.clmm.marginal_likelihood import MarginalLikelihood, RandomRows, factors_of, free_entries
+from ordinal.models.clmm.result import FittedTerm, MixedResult
+from ordinal.solvers.gradient_only import differenced, learning, maximise
+from ordinal.solvers.newton import InfeasibleStart, Solution
+from ordinal.solvers.profile import Curve, linear_curves
+from ordinal.threads import single_threaded_blas
+
+SINGULAR = 1e-4  # a smaller standard deviation, in some direction of the conditioned columns, is zero
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedModel(OrdinalModel):
+    resampling: ClassVar[tuple[str, ...]] = ("parametric",)
+
+    random: list[RandomTerm]
+    n_agq: int
+
+    @property
+    def other_terms(self) -> list[str]:
+        return self.design.offsets + [f"({text})" for text in parse(self.call.formula).random]
+
+    @property
+    def random_blocks(self) -> list[RandomBlock]:
+        return [block for term in self.random for block in term.blocks(self.frame)]
+
+    def maximiser(self, linear: bool = True) -> Maximiser:
+        """Centring the scale columns would rescale the random effects too."""
+        return super().maximiser(linear=True)
+
+    def _likelihood(self, layout: Layout, conditioners: list[Floats]) -> MarginalLikelihood:
+        terms = [
+            RandomRows(
+                self.frame.extras[term.key], len(term.levels), T.T @ term.columns(self.frame), term.correlated
+            )
+            for term, T in zip(self.random, conditioners, strict=True)
+        ]
+        likelihood = MarginalLikelihood(ShiftedRows(layout, self.rows), terms, self.n_agq)
+        what = f"Crossing {listing(dict.fromkeys(term.group for term in self.random))}"
+        check_memory(7 * len(likelihood.sparsity.pattern), what, "Drop a term, or merge its levels.")
+        return likelihood
+
+    def _entries(self, roots: list[Floats], conditioners: list[Floats]) -> Floats:
+        """The solver's parameters, for effects whose covariances are root @ root.T."""
+        entries = []
+        for term, root, T in zip(self.random, roots, conditioners, strict=True):
+            factor = np.linalg.qr(np.linalg.solve(T, root).T)[1].T
+            entries.append(
+                (factor * np.where(factor.diagonal() < 0, -1, 1))[free_entries(len(T), term.correlated)]
+            )
+        return np.concatenate(entries)
+
+    def _solve(
+        self, likelihood: MarginalLikelihood, maximiser: Maximiser, conditioners: list[Floats], related: Any
+    ) -> Solution:
+        layout, limits = maximiser.layout, (self.control.max_iter, maximiser.unit)
+        pilot = replace(maximiser, control=ROUGH).solve().x
+        if isinstance(related, MixedResult) and related.converged:
+            fixed = starting_values(related, maximiser.names, layout.estimable, layout.to_user(pilot)[0])
+            # Away from zero, which is stationary whatever the data.
+            roots = [
+                np.hstack([term.root, 0.1 * T]) for term, T in zip(related._terms, conditioners, strict=True)
+            ]
+            try:
+                solution = maximise(
+                    likelihood, np.r_[layout.from_user(fixed), self._entries(roots, conditioners)], *limits
+                )
+                if solution.converged:
+                    return solution
+            except InfeasibleStart:
+                pass
+        size = 0.6 / np.mean(Pointwise(layout, pilot, self.rows.thinned(1000)).inverse_scale)
+        return maximise(
+            likelihood, np.r_[pilot, self._entries([size * T for T in conditioners], conditioners)], *limits
+        )
+
+    def _maximum(
+        self, maximiser: Maximiser, related: Any
+    ) -> tuple[Solution, MarginalLikelihood, list[Floats]]:
+        conditioners, k = [term.conditioner(self.frame) for term in self.random], len(maximiser.layout)
+        likelihood, limits = (
+            self._likelihood(maximiser.layout, conditioners),
+            (self.control.max_iter, maximiser.unit),
+        )
+        solution = self._solve(likelihood, maximiser, conditioners, related)
+        factors = factors_of(solution.x[k:], likelihood.shapes)
+        correlated = [term.correlated and len(term.names) > 1 for term in self.random]
+        if any(
+            own and np.linalg.svd(f)[1][-1] < SINGULAR for own, f in zip(correlated, factors, strict=True)
+        ):
+            # The boundary can hold several maxima. Try again with the correlations reversed.
+            roots = [
+                T @ np.hstack([2 * np.diag(f.diagonal()) - f, 0.5 * np.eye(len(f))])
+                for T, f in zip(conditioners, factors, strict=True)
+            ]
+            other = maximise(likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits)
+            if other.converged and other.at.value > solution.at.value + 1e-6:
+                return other, likelihood, conditioners
+        if solution.status in ("flat", "stalled") and any(correlated):
+            # A triangular factor is ill determined when its first entry is small. On the principal axes it is not.
+            roots = [T @ factor for T, factor in zip(conditioners, factors, strict=True)]
+            conditioners = [
+                T @ np.linalg.svd(f)[0] if own else T
+                for own, T, f in zip(correlated, conditioners, factors, strict=True)
+            ]
+            likelihood = self._likelihood(maximiser.layout, conditioners)
+            solution = maximise(
+                likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits
+            )
+        return solution, likelihood, conditioners
+
+    def _report(
+        self, maximiser: Maximiser, solution: Solution, fixed: Estimates, factors: list[Floats]
+    ) -> Report:
+        owners = [
+            f"the variance of {term.group}"
+            for term in self.random
+            for _ in free_entries(len(term.names), term.correlated)[0]
+        ]
+        report = maximiser.report(solution, fixed.with_further(owners), owners)
+        report.notes[:0] = self.frame.notes
+        if not report.converged and not self.family.link.kind.log_concave:
+            report.troubles[0] += (
+                f" Under the {self.family.link.name} link a group can have several modes, which defeats the "
+                "approximation."
+            )
+        for term, factor in zip(self.random, factors, strict=True):
+            spreads = np.linalg.svd(factor, compute_uv=False)
+            if spreads[-1] < SINGULAR:
+                fault = (
+                    "a variance of zero"
+                    if spreads[0] < SINGULAR or not term.correlated
+                    else "a correlation of ±1 or a variance of zero"
+                )
+                report.troubles.append(
+                    f"This is a singular fit: the random effects of {term.group!r} have {fault}. The fixed "
+                    "effects and their standard errors stand, but a simpler random term would fit as well."
+                )
+            codes = self.frame.extras[term.key]
+            example = np.zeros(len(term.levels), dtype=self.response.dtype)
+            example[codes] = self.response
+            if (example[codes] == self.response).all():
+                report.converged = False
+                report.troubles.append(
+                    f"The response never varies within a level of {term.group!r}, so that variance is infinite."
+                )
+        return report
+
+    @single_threaded_blas()
+    def fit(self, start: Any = None) -> MixedResult:
+        if self.thresholds.matrix is None and (model := self.without_unobserved_levels()) is not self:
+            return model.fit()
+        maximiser = self.maximiser()
+        layout, k = maximiser.layout, len(maximiser.layout)
+        solution, likelihood, conditioners = self._maximum(maximiser, start)
+        values, jacobian = layout.to_user(solution.x[:k])
+        jacobian = np.pad(
+            jacobian.toarray() if sparse.issparse(jacobian) else jacobian, [(0, 0), (0, len(solution.x) - k)]
+        )
+        estimates = Estimates(
+            maximiser.names, layout.estimable, values, solution.x, jacobian, _definite(solution, k)
+        )
+        factors, terms = factors_of(solution.x[k:], likelihood.shapes), []
+        for term, T, factor, (modes, covariances) in zip(
+            self.random, conditioners, factors, likelihood.conditional(solution.x), strict=True
+        ):
+            root = T @ np.where(np.abs(factor) < SINGULAR / 10, 0, factor)
+            variance = np.average(
+                ((root.T @ term.columns(self.frame)) ** 2).sum(axis=0), weights=self.weights
+            )
+            seen = np.bincount(self.frame.extras[term.key], minlength=len(term.levels)) > 0
+            variances = np.einsum("ab,lbc,ac->la", root, covariances, root)
+            terms.append(FittedTerm(term, T, root, modes @ root.T, variances, seen, float(variance)))
+        return MixedResult(
+            formula=self.call.formula,
+            nobs=whole_if_possible(maximiser.counts.sum()),
+            llf=float(solution.at.value),
+            levels=self.levels,
+            n_agq=self.n_agq,
+            _report=self._report(maximiser, solution, estimates, factors),
+            _model=self,
+            _estimates=estimates,
+            _design=self.designs,
+            _layout=layout,
+            _terms=terms,
+            _squared_scale=float(np.average(likelihood.rows.inverse_scale**-2, weights=self.weights)),
+        )
+
+    def probabilities(self, result: Any) -> Floats:
+        return result._mixed_probabilities(self.frame, "conditional")
+
+    def simulated(self, result: Any, rng: np.random.Generator) -> Any:
+        return self.with_drawn_levels(result._drawn_probabilities(self.frame, "new", rng), rng)
+
+    def curves(self, result: Any) -> dict[str, Curve]:
+        return linear_curves(
+            result._estimates.estimable_names,
+            result._estimates.jacobian,
+            learning(
+                self._likelihood(result._layout, [t.conditioner for t in result._terms]),
+                result._estimates.information.matrix,
+            ),
+            result._estimates.x,
+            self.weights.mean(),
+        )
+
+    def sd_curve(self, result: MixedResult, name: str) -> Curve:
+        """The columns are conditioned afresh, so that this standard deviation is one of the solver's parameters."""
+        conditioners = [
+            t.conditioner(self.frame, t.labels.index(name) if name in t.labels else 0) for t in self.random
+        ]
+        top = np.r_[result._x, self._entries([term.root for term in result._terms], conditioners)]
+        forms = [np.zeros_like(T) for T in conditioners]
+        for term, T, form in zip(self.random, conditioners, forms, strict=True):
+            if name in term.labels:
+                own = 0 if term.correlated else term.labels.index(name)
+                form[own, own] = abs(T[term.labels.index(name), own])
+        entries = [
+            form[free_entries(len(form), term.correlated)]
+            for term, form in zip(self.random, forms, strict=True)
+        ]
+        likelihood = self._likelihood(result._layout, conditioners)
+        objective = learning(likelihood, differenced(likelihood, top))
+        return Curve(
+            objective,
+            top,
+            cache(lambda: objective(top)),
+            np.concatenate([0 * result._x, *entries]),
+            self.weights.mean(),
+            power=1,
+        )
+
+
+def _definite(solution: Solution, n_fixed: int) -> Dense:
+    """Where the variances have no curvature, they are held still, so that the fixed effects keep their errors."""
+    information = solution.at.information
+    if information.solve(solution.x) is not None or not np.isfinite(information.matrix).all():
+        return information
+    block = information.matrix[n_fixed:, n_fixed:]
+    return Dense(
+        information.matrix
+        + linalg.block_diag(
+            np.zeros((n_fixed, n_fixed)), 1e-6 * (1 + np.abs(block).max()) * np.eye(len(block))
+        )
+    )

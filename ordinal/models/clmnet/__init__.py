@@ -1,0 +1,1 @@
+"""Ordinal regression under ridge, lasso and elastic net penalties."""

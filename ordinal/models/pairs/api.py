@@ -1,0 +1,98 @@
+"""Bradley-Terry models for paired comparisons."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ordinal.base.covariance import Covariance
+from ordinal.base.model import Call, keywords
+from ordinal.design.tables import Table
+from ordinal.messages import check_choice
+from ordinal.models.pairs.model import PairModel, pair_fields
+from ordinal.models.pairs.result import PairResult
+
+
+def btl(
+    formula: str,
+    data: Any,
+    *,
+    first: Any,
+    second: Any,
+    subject: Any = None,
+    subjects: Any = None,
+    objects: Any = None,
+    subject_objects: Any = None,
+    order: Any = None,
+    order_effect: str = "global",
+    link: str = "logit",
+    levels: Sequence[Any] | None = None,
+    weights: Any = None,
+    subset: Any = None,
+    method: str = "ml",
+    ridge: float = 0.0,
+    cov_type: str | None = None,
+    groups: Any = None,
+    max_iter: int = 200,
+) -> PairResult:
+    """Fit a Bradley-Terry model to comparisons that are binary, have ties, or lie on any symmetric scale.
+
+    ``P(Y <= k) = F(theta_k - delta - gamma_first + gamma_second)``: a higher response is better for `first`.
+
+    Parameters
+    ----------
+    formula : str
+        ``"result ~ 1"`` fits abilities alone, and ``0 +`` removes them. A covariate from `data` or `subjects`
+        gets an effect for each object. Any other gets one global effect, or one for each object inside
+        ``each(...)``. ``difference(x)`` is a global effect of a column that holds first minus second.
+    data : table
+        A row for each comparison.
+    first, second : str or array
+        The two objects.
+    subject : str or array, optional
+        Who made the comparison, or on which occasion.
+    subjects, objects, subject_objects : table, optional
+        Covariates, keyed by a column named like `subject`, by a column ``object``, and by both.
+    order : True, str or array, optional
+        1 where the first object has the advantage of order or home ground, -1 where the second has, else 0.
+    order_effect : {"global", "each", "each_centered"}
+        One advantage for all; that of the object which has it; or half of each object's.
+    link : {"logit", "probit"}
+    levels : list, optional
+        The whole scale, worst for `first` to best. A table that lists the winner first has ``levels=[0, 1]``.
+    weights : str or array, optional
+        How often each row occurred.
+    subset : str or boolean array, optional
+    method : {"ml", "firth"}
+        Firth's penalty, half the log determinant of the information, keeps unbeaten objects finite.
+    ridge : float
+        Subtracts ``ridge / 2`` times the sum of squares of the abilities and the standardised effects.
+        Beyond 2,000 coefficients such a fit needs no matrix, and gives point estimates only.
+    cov_type, groups
+        Robust or clustered standard errors, as in `clm`.
+    max_iter : int
+
+    Returns
+    -------
+    PairResult
+
+    Examples
+    --------
+    >>> fit = btl("result ~ 1", load_icehockey(), first="opponent", second="visitor", order="home_ice")
+    >>> fit.ranking().index[:3].tolist()
+    ['Denver', 'Miami', 'Wisconsin']
+    """
+    call = Call(btl, formula, Table.of(data), keywords(locals(), btl))
+    check_choice("method", method, ("ml", "firth"))
+    if isinstance(ridge, bool) or not (isinstance(ridge, Real) and 0 <= ridge < np.inf):
+        raise ValueError(f"ridge must be a number, zero or more, not {ridge!r}.")
+    if ridge and method == "firth":
+        raise ValueError('Use ridge= or method="firth", not both.')
+    covariance = Covariance.of(cov_type, groups)
+    model = PairModel(**pair_fields(call, groups), covariance=covariance, method=method, ridge=float(ridge))
+    if not ridge:
+        model.refuse_confounded("penalise them with ridge=")
+    result = model.fit()
+    result._report.warn()
+    return result

@@ -1,0 +1,153 @@
+"""The cumulative likelihood on a design with a few entries in each row, such as two objects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+from scipy import sparse
+
+from ordinal._types import Floats, Ints
+from ordinal.kernels.sparse_rows import gram, row_sums
+from ordinal.likelihood.block_sums import Sums
+from ordinal.likelihood.curvature import Dense, Evaluation
+from ordinal.likelihood.families import Family, pad
+from ordinal.likelihood.thresholds import Thresholds
+from ordinal.models.pairs.matrix_free import Implicit
+from ordinal.threads import in_order
+
+
+@dataclass(frozen=True)
+class SparseRows:
+    """Row i of the design has value[i, s] in column index[i, s], of `size` columns."""
+
+    index: Ints
+    value: Floats
+    size: int
+    y: Ints
+    weights: Floats
+    offset: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """Shares the slots' memory: never let scipy sort it in place."""
+        starts = np.arange(len(self) + 1) * self.index.shape[1]
+        starts = starts.astype(np.int32) if self.index.size < 2**31 else starts
+        return sparse.csr_array(
+            (self.value.ravel(), self.index.ravel(), starts), shape=(len(self), self.size)
+        )
+
+    def predictor(self, beta: Floats) -> Floats:
+        return self.matrix @ beta + (0 if self.offset is None else self.offset)
+
+    def gram(self, weights: Floats) -> Floats:
+        return gram(self.index, self.value, weights, self.size)
+
+    def halves(self) -> list["SparseRows"]:
+        """For two threads, if there is enough work. More would each need a matrix of their own."""
+        if len(self) * (8 + self.index.shape[1] ** 2) < 2**20:
+            return [self]
+        arrays = {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        parts = slice(len(self) // 2), slice(len(self) // 2, None)
+        return [replace(self, **{name: values[part] for name, values in arrays.items()}) for part in parts]  # type: ignore[arg-type]
+
+    def merged(self, labels: Ints) -> "SparseRows":
+        """With the columns of each label summed, and those with a negative label left out."""
+        size = int(labels.max(initial=-1)) + 1
+        index = np.ascontiguousarray(labels.astype(np.int32)[self.index][:, : None if size else 0])
+        return replace(
+            self, index=np.maximum(index, 0), value=self.value[:, : index.shape[1]] * (index >= 0), size=size
+        )
+
+
+@dataclass(frozen=True)
+class SparseLikelihood:
+    """The parameters are the thresholds' alpha, then the design's coefficients."""
+
+    rows: SparseRows
+    family: Family
+    thresholds: Thresholds
+
+    def __len__(self) -> int:
+        return self.thresholds.size + self.rows.size
+
+    def split(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.thresholds.expand(x[: self.thresholds.size]), np.ascontiguousarray(
+            x[self.thresholds.size :]
+        )
+
+    def u(self, x: Floats) -> Floats:
+        theta, beta = self.split(x)
+        return theta - self.rows.predictor(beta)[:, None]
+
+    def sums(self, x: Floats, y: Ints, weights: Floats) -> Sums:
+        """In place of the corner, these sums hold each row's curvature."""
+        rows, kernel = self.rows, self.family.kernel(len(self.thresholds))
+        loglik, theta_score, score, band, cross, curvature = row_sums(
+            kernel, y, weights, rows.offset, rows.index, rows.value, *self.split(x)
+        )
+        return Sums(loglik, theta_score[:, None], score, band[:, :, None, None], cross[:, None], curvature)
+
+    def information(self, sums: Sums) -> Dense:
+        return Dense(self._with_corner(sums).information(self.thresholds).matrix)
+
+    def _with_corner(self, sums: Sums) -> Sums:
+        return replace(sums, corner=self.rows.gram(sums.corner))
+
+    def __call__(self, x: Floats) -> Evaluation:
+        def of_part(rows: SparseRows) -> Sums:
+            part = replace(self, rows=rows)
+            return part._with_corner(part.sums(x, rows.y, rows.weights))
+
+        with np.errstate(invalid="ignore"):
+            sums = reduce(add, in_order(of_part, self.rows.halves(), None))
+        if not np.isfinite(sums.loglik):
+            return Evaluation(-np.inf, x, None)
+        return Evaluation(
+            sums.loglik, sums.gradient(self.thresholds), Dense(sums.information(self.thresholds).matrix)
+        )
+
+    def without_matrix(self, x: Floats, gauges: Sequence[slice], most_passes: int) -> Evaluation:
+        """With information that holds no coefficients x coefficients array."""
+        halves = self.rows.halves()
+        parts = list(
+            in_order(lambda rows: replace(self, rows=rows).sums(x, rows.y, rows.weights), halves, None)
+        )
+        if not np.isfinite(sum(part.loglik for part in parts)):
+            return Evaluation(-np.inf, x, None)
+        sums = reduce(add, (replace(part, corner=np.zeros((0, 0))) for part in parts))
+        information = Implicit(
+            replace(sums, cross=sums.cross[:, :, :0]).information(self.thresholds).matrix,
+            self.thresholds.dense.T @ sums.cross[:, 0],
+            [(rows.index, rows.value, part.corner) for rows, part in zip(halves, parts, strict=True)],
+            gauges,
+            np.zeros(len(x)),
+            most_passes,
+        )
+        return Evaluation(sums.loglik, sums.gradient(self.thresholds), information)
+
+    def _ends(self, upper: bool) -> sparse.csr_array:
+        """Each row's predictor u at one end of its level, as a form in the parameters."""
+        J = np.pad(self.thresholds.dense, [(1, 1), (0, 0)])
+        return sparse.hstack(
+            [sparse.csr_array(J[self.rows.y + upper]), -self.rows.matrix.copy()], format="csr"
+        )
+
+    def scores(self, x: Floats) -> sparse.csr_array:
+        """Rows x parameters, unweighted."""
+        y, (theta, beta) = self.rows.y, self.split(x)
+        ends = pad(theta)[[y, y + 1]] - self.rows.predictor(beta)
+        _, lower, upper = self.family.link.interval(ends[0], ends[1])
+        return sparse.csr_array(
+            self._ends(True) * upper.first[:, None] - self._ends(False) * lower.first[:, None]
+        )
+
+    def margins(self) -> sparse.csr_array:
+        """Forms in the parameters, none of which can fall without harming some row."""
+        y = self.rows.y
+        below_top, above_bottom = np.flatnonzero(y < len(self.thresholds)), np.flatnonzero(y > 0)
+        return sparse.vstack([self._ends(True)[below_top], -self._ends(False)[above_bottom]], format="csr")

@@ -1,0 +1,102 @@
+"""Maximising a sparse likelihood whose blocks sum to zero: plainly, with a ridge, or with Firth's penalty."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ordinal._types import Bools, Floats
+from ordinal.models.pairs.firth import FirthLikelihood
+from ordinal.models.pairs.gauges import Gauge, estimable_columns, free_basis
+from ordinal.models.pairs.likelihood import SparseLikelihood
+from ordinal.solvers.newton import Control, Objective, Solution, newton
+from ordinal.solvers.objectives import Secant, restricted, ridged
+
+MANY = 300
+PILOT = Control(tol=np.inf, step_tol=1e-5, max_iter=10)
+MOST_DENSE = 2000  # coefficients, beyond which a ridge fit forms no matrix
+
+
+class Constrained(NamedTuple):
+    """The likelihood's own parameters are basis @ solution.x, and zero where they are not `estimable`."""
+
+    likelihood: SparseLikelihood
+    solution: Solution
+    basis: Any
+    estimable: Bools
+
+    @property
+    def parameters(self) -> Floats:
+        return self.basis @ self.solution.x
+
+    @property
+    def loglik(self) -> float:
+        rows = self.likelihood.rows
+        return self.likelihood.sums(self.parameters, rows.y, rows.weights).loglik
+
+
+def _start(likelihood: SparseLikelihood, size: int) -> Floats:
+    thresholds, rows = likelihood.thresholds, likelihood.rows
+    counts = np.bincount(rows.y, rows.weights, len(thresholds) + 1)
+    alpha = thresholds.nearest(likelihood.family.null_thresholds(counts + counts[::-1]))
+    return np.r_[alpha, np.zeros(size - len(alpha))]
+
+
+def _basis(likelihood: SparseLikelihood, estimable: Bools, gauges: Sequence[Gauge]) -> tuple[Any, Bools]:
+    k = likelihood.thresholds.size
+    estimable = np.r_[np.ones(k, dtype=bool), estimable]
+    return free_basis(estimable, [Gauge(k + columns, counts) for columns, counts in gauges]), estimable
+
+
+def _without_matrix(likelihood: SparseLikelihood, gauges: Sequence[Gauge], most_passes: int) -> Objective:
+    k = likelihood.thresholds.size
+    blocks = [slice(k + columns[0], k + columns[-1] + 1) for columns, _ in gauges]
+    return partial(likelihood.without_matrix, gauges=blocks, most_passes=most_passes)
+
+
+def maximum(
+    likelihood: SparseLikelihood, gauges: Sequence[Gauge], control: Control, firth: bool = False
+) -> Constrained:
+    rows = likelihood.rows
+    basis, estimable = _basis(likelihood, estimable_columns(rows.gram(rows.weights), gauges), gauges)
+    start, unit, rough = _start(likelihood, basis.shape[1]), rows.weights.mean(), 0
+    if (
+        rows.size > MANY
+        and estimable.all()
+        and not firth
+        and all((counts == 1).all() for _, counts in gauges)
+    ):
+        # Most steps can do without the matrix, which costs many passes over the rows to build and factor.
+        pilot = newton(
+            _without_matrix(likelihood, gauges, 20), _start(likelihood, len(likelihood)), PILOT, unit
+        )
+        start = np.delete(pilot.x, [likelihood.thresholds.size + columns[-1] for columns, _ in gauges])
+        rough = pilot.iterations
+    if not firth:
+        solution = newton(restricted(likelihood, basis), start, control, unit)
+        return Constrained(
+            likelihood, replace(solution, iterations=rough + solution.iterations), basis, estimable
+        )
+    penalised = FirthLikelihood(likelihood, basis)
+    solution = newton(Secant(penalised, memory=8), start, control, unit)
+    at = solution.at._replace(information=penalised.expected_information(solution.x, rows.weights))
+    return Constrained(likelihood, replace(solution, at=at), basis, estimable)
+
+
+def ridge_maximum(
+    likelihood: SparseLikelihood, gauges: Sequence[Gauge], control: Control, ridge: Floats | float
+) -> Constrained:
+    """Less sum(ridge * coefficient^2) / 2. The thresholds go free."""
+    rows, k = likelihood.rows, likelihood.thresholds.size
+    penalty = np.r_[np.zeros(k), np.broadcast_to(ridge, rows.size)]
+    basis, estimable = _basis(likelihood, np.ones(rows.size, dtype=bool), gauges)
+    if rows.size <= MOST_DENSE:
+        objective = restricted(ridged(likelihood, penalty), basis)
+    else:
+        objective = ridged(_without_matrix(likelihood, gauges, 5000), penalty)
+        basis = sparse.eye_array(len(likelihood), format="csr")
+    solution = newton(objective, _start(likelihood, basis.shape[1]), control, rows.weights.mean())
+    return Constrained(likelihood, solution, basis, estimable)

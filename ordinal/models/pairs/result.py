@@ -1,0 +1,290 @@
+"""The result of btl."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ordinal._types import Floats, Seed
+from ordinal.base.contrasts import pairwise
+from ordinal.base.predictions import PREDICTION_TYPES, present, simulated_levels
+from ordinal.base.result import Result, inference_table
+from ordinal.base.summary import Summary
+from ordinal.design.frame import Frame
+from ordinal.formula.factors import Factor
+from ordinal.likelihood.families import Family
+from ordinal.likelihood.thresholds import Thresholds
+from ordinal.messages import check_choice, chosen_names, counted, listing, warn
+from ordinal.models.pairs.design import PairDesign
+from ordinal.models.pairs.likelihood import SparseLikelihood, SparseRows
+from ordinal.models.pairs.sides import KEYS, covariate_tables
+from ordinal.solvers.quasi_variances import quasi_variances
+from ordinal.storable import storable
+
+
+@storable("pair form")
+@dataclass(frozen=True)
+class PairForm:
+    """What turns coefficients into predictions. `objects` is the table of the objects' covariates."""
+
+    design: PairDesign
+    family: Family
+    thresholds: Thresholds
+    objects: pd.DataFrame | None
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.thresholds.names + self.design.names
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return pd.Index(self.design.objects, name="object")
+
+    def probabilities(self, coefficients: Floats, rows: SparseRows) -> Floats:
+        return self.family.probabilities(SparseLikelihood(rows, self.family, self.thresholds).u(coefficients))
+
+    def new_rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
+        design = self.design
+        tables = covariate_tables(**{"objects": self.objects, **tables})
+        new = design.columns.read_new(newdata, design.covariates.variables, tables, design.origins)
+        frame = new.frame
+        if any(effect.kind != "global" for effect in design.effects):
+            met = Factor(np.arange(len(new.objects)), new.objects, "categorical")
+            if unknown := met.outside(design.objects):
+                raise ValueError(
+                    f"newdata has objects that the model was not fitted on: {listing(unknown)}. It knows "
+                    f"{listing(design.objects)}. Correct or drop those rows."
+                )
+            codes = met.recoded(design.objects).codes
+            frame = frame.assign(first=codes[frame.extras["first"]], second=codes[frame.extras["second"]])
+        return frame, design.rows(frame, new.sides)
+
+
+@storable("btl")
+@dataclass(kw_only=True, repr=False, eq=False)
+class PairResult(Result):
+    """A fitted model of paired comparisons. `params` runs thresholds, abilities, order, covariates."""
+
+    levels: list[Any]
+    method: str = "ml"
+    ridge: float = 0.0
+    _form: PairForm
+
+    @property
+    def _n_intercepts(self) -> int:
+        return self._form.thresholds.size
+
+    @property
+    def _coefficients(self) -> Floats:
+        return np.nan_to_num(self._estimates.spread(self._estimates.values))
+
+    @property
+    def thresholds(self) -> pd.Series:
+        thresholds = self._form.thresholds
+        return pd.Series(thresholds.expand(self._coefficients[: thresholds.size]), thresholds.labels)
+
+    def _by_term(self, values: Floats) -> dict[str, Any]:
+        values, terms = values[self._n_intercepts :], {}
+        for term in dict.fromkeys(effect.term for effect in self._form.design.effects):
+            own = [effect for effect in self._form.design.effects if effect.term == term]
+            table = pd.DataFrame({effect.name: values[effect.place] for effect in own})
+            if own[0].kind == "global":
+                terms[term] = table.iloc[0].rename(term) if len(own) > 1 else float(table.iloc[0, 0])
+            else:
+                terms[term] = table.set_axis(self._form.index).squeeze(axis=1)
+        return terms
+
+    def _abilities(self, values: Floats) -> pd.Series:
+        if not self._form.design.abilities:
+            raise ValueError(
+                "This model has no abilities of its own. ranking() gives what the covariates imply."
+            )
+        return pd.Series(
+            values[self._n_intercepts :][: len(self._form.index)], self._form.index, name="ability"
+        )
+
+    @property
+    def abilities(self) -> pd.Series:
+        """Each object's own ability, with all covariates at zero. They sum to zero."""
+        return self._abilities(self._estimates.spread(self._estimates.values))
+
+    @property
+    def abilities_se(self) -> pd.Series:
+        return self._abilities(self._estimates.spread(self._estimates.errors)).rename("se")
+
+    @property
+    def effects(self) -> dict[str, Any]:
+        """For ``"order"`` and each term, on the original scale: a number, or a Series by object.
+
+        A term with several columns has a Series by column, or a DataFrame of objects by columns.
+        """
+        terms = self._by_term(self._estimates.spread(self._estimates.values))
+        return {term: value for term, value in terms.items() if term != "intercepts"}
+
+    def _combined(self, forms: Any) -> tuple[pd.Series, Any]:
+        """A value for each object from forms in the design's coefficients, and its gradients."""
+        estimates, k = self._estimates, self._n_intercepts
+        values = pd.Series(forms @ self._coefficients[k:], self._form.index)
+        if estimates.information is None:
+            return values, None
+        return values, forms[:, np.flatnonzero(estimates.estimable[k:])] @ estimates.jacobian[k:]
+
+    @property
+    def _object_offset(self) -> Floats | float:
+        offset = self._form.design.object_offset
+        return 0.0 if offset is None else offset - offset.mean()
+
+    def _covariance(self, gradients: Any) -> Floats:
+        covariance = self._estimates.solver_covariance
+        return gradients @ (gradients @ covariance).T
+
+    def ranking(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The objects from best to worst, by ability plus the effects of their own covariates and offsets.
+
+        Returns
+        -------
+        DataFrame
+            `rank`, `ability`, `se`, and `lower` and `upper` at level 1 - alpha. The squares of two objects'
+            `quasi_se` add up to about the variance of their difference.
+        """
+        design = self._form.design
+        if not (design.abilities or design.by_object or design.object_offset is not None):
+            raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
+        values, gradients = self._combined(design.strengths())
+        values += self._object_offset
+        table = pd.DataFrame(
+            {"rank": values.round(10).rank(method="min", ascending=False).astype(int), "ability": values}
+        )
+        if gradients is not None:
+            covariance = self._covariance(gradients)
+            errors = np.sqrt(np.maximum(covariance.diagonal(), 0))
+            table = table.join(
+                inference_table(values.to_numpy(), errors, values.index, alpha)[["se", "lower", "upper"]]
+            )
+            quasi = quasi_variances(covariance)
+            table["quasi_se"] = np.sqrt(np.where(quasi >= 0, quasi, np.nan))
+        return table.sort_values("rank", kind="stable")
+
+    def contrasts(
+        self, objects: Any = None, *, effect: str | None = None, adjust: str = "tukey", alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Test the differences between all pairs of some objects, in the ranking or in a per-object `effect`.
+
+        `adjust` is ``"tukey"``, ``"holm"``, ``"bonferroni"`` or ``"none"``.
+        """
+        design = self._form.design
+        forms = design.strengths()
+        if effect is not None:
+            places = {e.name: e.place for e in design.effects if e.kind != "global"}
+            place = places[chosen_names(effect, places, "per-object effect")[0]]
+            forms = sparse.eye_array(*forms.shape, k=place.start, format="csr")
+        values, gradients = self._combined(forms)
+        values += self._object_offset if effect is None else 0
+        self._estimates.solver_covariance  # noqa: B018 (raises for point estimates)
+        unknown = abs(forms) @ ~self._estimates.estimable[self._n_intercepts :] > 0
+        labels = [str(label) for label in design.objects]
+        wanted = None if objects is None else [str(label) for label in np.atleast_1d(objects)]
+        rows = [labels.index(label) for label in chosen_names(wanted, labels, "object")]
+        return pairwise(values.mask(unknown).iloc[rows], self._covariance(gradients[rows]), adjust, alpha)
+
+    def _rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
+        for argument in tables:
+            check_choice("argument", argument, KEYS)
+        if newdata is None:
+            if tables:
+                raise ValueError(f"{listing(tables)} goes with newdata: pass the comparisons too.")
+            model = self._training("Predicting without newdata")
+            return model.frame, model.pairs.rows(model.frame, model.sides)
+        fitted = (
+            {}
+            if self._model is None
+            else {k: t for k, t in self._model.sides.table.tables.items() if k in KEYS}
+        )
+        frame, rows = self._form.new_rows(newdata, fitted | tables)
+        aliased = ~self._estimates.estimable[self._n_intercepts :]
+        if count := (aliased[rows.index] & (rows.value != 0)).any(axis=1).sum():
+            warn(
+                f"The predictions for {counted(count, 'row')} involve aliased coefficients, which were taken as zero."
+            )
+        return frame, rows
+
+    def predict(self, newdata: Any = None, type: str = "prob", **tables: Any) -> Any:
+        """Predict new pairings, or the comparisons in the fit.
+
+        Parameters
+        ----------
+        newdata : table, optional
+            With the columns that `first`, `second`, `order` and, for covariates, `subject` named.
+        type : {"prob", "cum_prob", "class", "linear", "mean"}
+            As for `clm`. ``"linear"`` is the first object's advantage.
+        **tables
+            `subjects`, `objects` or `subject_objects`, in place of those of the fit.
+
+        Examples
+        --------
+        >>> fit = btl("result ~ 1", load_icehockey(), first="opponent", second="visitor")
+        >>> fit.predict({"opponent": ["Denver"], "visitor": ["Yale"]}).round(2)
+            0.0  0.5   1.0
+        0  0.19  0.1  0.71
+        """
+        check_choice("type", type, PREDICTION_TYPES)
+        frame, rows = self._rows(newdata, tables)
+        if type == "linear":
+            values = rows.predictor(self._coefficients[self._n_intercepts :])
+        else:
+            values = self._form.probabilities(self._coefficients, rows)
+        return present(values, type, self.levels, frame, whole_table=newdata is not None)
+
+    def simulate(
+        self, n_sim: int = 1, newdata: Any = None, *, seed: Seed = None, **tables: Any
+    ) -> pd.DataFrame:
+        """Draw results from the fit: a column for each simulation."""
+        return simulated_levels(self.predict(newdata, **tables), n_sim, seed)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted probability of each comparison's result."""
+        return self._training("fittedvalues").observed_probabilities(self)
+
+    def _criterion(self, name: str) -> float:
+        return np.nan if self.ridge else super()._criterion(name)
+
+    def _check_likelihood(self, purpose: str) -> None:
+        if self.method != "ml":
+            raise ValueError(f"{purpose} needs a maximum likelihood fit, not a penalised one.")
+        super()._check_likelihood(purpose)
+
+    def _tables(self, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        k, form = self._n_intercepts, self._form
+        m = len(form.index) * form.design.abilities
+        abilities = table.iloc[k : k + m, :2].set_axis(form.index[:m])
+        return {
+            "Coefficients": table.iloc[k + m :],
+            "Abilities": abilities.sort_values("Estimate", ascending=False, kind="stable"),
+            "Threshold coefficients": table.iloc[:k, :3],
+        }
+
+    def _lines(self) -> dict[str, str]:
+        return {"formula": self.formula, "levels": " < ".join(map(str, self.levels))}
+
+    def summary(self) -> Summary:
+        """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
+        table, notes = self._table(), []
+        if self._estimates.information is None:
+            table, notes = (
+                table.iloc[:, :1],
+                ["With so many coefficients, a ridge fit has point estimates only."],
+            )
+        elif self.ridge:
+            notes = ["The standard errors are posterior ones, with the ridge as a normal prior."]
+        method = f"ridge({self.ridge:g})" if self.ridge else self.method
+        header = self._header(
+            link=self._form.family.link.name, method=method, objects=str(len(self._form.index))
+        )
+        header = {name: value for name, value in header.items() if value != "nan"}
+        return Summary(
+            "Bradley-Terry model", self._lines(), header, self._tables(table), notes + self._report.footnotes
+        )

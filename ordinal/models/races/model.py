@@ -1,0 +1,238 @@
+"""A race model's data and settings, and its fit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import linalg
+
+from ordinal._types import Bools, Floats, Ints
+from ordinal.base.covariance import Covariance
+from ordinal.base.diagnosis import diagnose
+from ordinal.base.estimates import Estimates
+from ordinal.base.model import Forecast, Model, offset_gap
+from ordinal.base.result import Result, whole_if_possible
+from ordinal.base.starts import starting_values
+from ordinal.design.memory import check_memory
+from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored, spans
+from ordinal.messages import listing
+from ordinal.models.clm.maximiser import ROUGH
+from ordinal.models.races.likelihood import Finishes, RaceLikelihood, race_margins
+from ordinal.models.races.orders import fields
+from ordinal.models.races.result import RaceResult
+from ordinal.solvers.newton import Control, Solution, newton
+from ordinal.solvers.profile import Curve, linear_curves
+from ordinal.threads import single_threaded_blas
+
+
+@dataclass(frozen=True, kw_only=True)
+class RaceModel(Model):
+    """The frame's extras have "race". The response is the place, infinite for an unplaced runner."""
+
+    whole: ClassVar[str] = "race"
+
+    ngamma: int
+    control: Control
+    covariance: Covariance
+    n_jobs: int | None
+
+    @cached_property
+    def order(self) -> Ints:
+        """The rows by race, place and falling weight."""
+        race = self.frame.extras["race"].astype(np.int64)
+        places, ranks = np.unique(self.response, return_inverse=True)
+        key = race * len(places) + ranks
+        return (
+            np.lexsort([-self.weights, key])
+            if "weights" in self.frame.extras
+            else np.argsort(key, kind="stable")
+        )
+
+    @cached_property
+    def finishes(self) -> Finishes:
+        return Finishes(self.frame.extras["race"], self.response, self.weights).take(self.order)
+
+    def _within_race(self, column: Floats) -> Floats:
+        """Sorted, and relative to the winner, which makes what is constant in a race exactly zero."""
+        ordered = column[self.order]
+        return ordered - ordered[self.finishes.race_start]
+
+    @cached_property
+    def _sample(self) -> Bools | None:
+        """Whole races, enough for a rough fit; None if the data are not much larger."""
+        every = min(len(self.frame) // max(8192, 200 * len(self.design.names)), 32)
+        rows = (np.cumsum(self.finishes.first) % every == 0) if every >= 4 else None
+        return rows if rows is not None and 0 < rows.sum() < len(rows) / 3 else None
+
+    @cached_property
+    def _conditioned(self) -> tuple[Basis, list[Aliases], Floats]:
+        self.design.check_size(len(self.frame))
+        columns = [self._within_race(column) for column in self.design.columns(self.frame)]
+        zero, rows, factored = np.zeros(len(columns)), self._sample, None
+        if rows is not None:
+            factored = Factored.of([column[rows] for column in columns], int(rows.sum()), zero)
+        if factored is None or not factored.independent(np.arange(len(columns)), False, COLLINEAR).all():
+            factored = Factored.of(columns, len(self.frame), zero)
+        basis, aliases = factored.full_basis(centred=False)
+        return basis, aliases, basis.apply(columns, len(self.frame))
+
+    @cached_property
+    def free(self) -> Bools:
+        """The stages whose gamma some race informs."""
+        finishes = self.finishes
+        informed = (
+            np.bincount(finishes.stages(self.ngamma), finishes.weights * finishes.beats_someone, self.ngamma)
+            > 0
+        )
+        return informed & (np.arange(self.ngamma) > 0)
+
+    @property
+    def unit(self) -> float:
+        return float(self.weights.mean())
+
+    def likelihood(self, free: Bools, rows: Any = slice(None)) -> RaceLikelihood:
+        offset = self.design.offset(self.frame)
+        offset = np.zeros(len(self.frame)) if offset is None else self._within_race(offset)
+        efron = self.call.options["ties"] == "efron"
+        return RaceLikelihood(
+            self.finishes.take(rows), self._conditioned[2][rows], offset[rows], free, efron, self.n_jobs
+        )
+
+    def _from_harville(self, control: Control, rows: Any = slice(None)) -> Solution:
+        """Harville's likelihood is concave. Henery's is not, and starts from its maximum."""
+        harville = self.likelihood(np.zeros(1, dtype=bool), rows)
+        solution = newton(harville, np.zeros(harville.p), control, self.unit)
+        if not self.free.any():
+            return solution
+        return newton(
+            self.likelihood(self.free, rows), np.r_[solution.x, np.ones(self.free.sum())], control, self.unit
+        )
+
+    def _solve(self, start: Any, names: list[str], estimable: Bools) -> Solution:
+        basis, near = self._conditioned[0], None
+        if start is not None and getattr(start, "converged", True):
+            values = starting_values(
+                start, names, estimable, np.r_[np.zeros(len(basis)), np.ones(self.free.sum())]
+            )
+            near = np.r_[basis.internal(values[: len(basis)]), values[len(basis) :]]
+        elif self._sample is not None and (rough := self._from_harville(ROUGH, self._sample)).converged:
+            near = rough.x
+        if near is not None:
+            solution = newton(self.likelihood(self.free), near, self.control, self.unit)
+            if solution.converged or not (start is None or isinstance(start, Result)):
+                return solution
+        return self._from_harville(self.control)
+
+    @single_threaded_blas()
+    def fit(self, start: Any = None) -> RaceResult:
+        (basis, aliases, X), design = self._conditioned, self.design
+        if self.free.any() and not len(basis) and not design.offsets:
+            raise ValueError(
+                "The gammas multiply the predictor, so hensm needs a covariate that varies within races."
+            )
+        gammas = [f"gamma{place}" for place in range(2, self.ngamma + 1)]
+        names, estimable = design.names + gammas, np.r_[basis.estimable, self.free[1:]]
+        solution = self._solve(start, names, estimable)
+        jacobian = linalg.block_diag(basis.matrix, np.eye(self.free.sum()))
+        estimates = Estimates(
+            names, estimable, jacobian @ solution.x, solution.x, jacobian, solution.at.information
+        )
+        report = diagnose(
+            solution,
+            estimates,
+            [design.labels[k] for k in design.term_of_column] + gammas,
+            np.ones(len(names), dtype=bool),
+            unit=self.unit,
+            margins=(lambda: race_margins(self.finishes, X)) if len(basis) else None,
+            remedy="Drop those terms, or merge their levels.",
+        )
+        report.notes = self.frame.notes + self.covariance.notes(self.units)
+        self._name_the_unestimable(estimates.aliased_names, report.notes, report.cautions)
+        if self.covariance.robust:
+            scores = self.likelihood(self.free).race_scores(solution.x)
+            units = self.frame.extras["unit"][self.order][self.finishes.first]
+            estimates = replace(
+                estimates, meat=self.covariance.meat([(slice(None), scores)], np.ones(len(scores)), units)
+            )
+        return RaceResult(
+            formula=self.call.formula,
+            nobs=whole_if_possible(self.weights.sum()),
+            llf=solution.at.value,
+            cov_type=self.covariance.kind,
+            n_races=int(self.finishes.first.sum()),
+            ngamma=self.ngamma,
+            ties=self.call.options["ties"],
+            _report=report,
+            _model=self,
+            _estimates=estimates,
+            _design=design,
+            _aliases=aliases,
+            _group_columns=self.call.table.names_in(self.call.options["group"]),
+            _missing=self.call.options["missing"],
+        )
+
+    def _name_the_unestimable(self, names: list[str], notes: list[str], cautions: list[str]) -> None:
+        columns = dict(zip(self.design.names, self.design.columns(self.frame), strict=True))
+        constant = [name for name in names if name in columns and not self._within_race(columns[name]).any()]
+        if constant:
+            cautions.append(
+                f"Not estimable, being constant within every race: {listing(constant)}. It can only interact."
+            )
+        if aliased := [name for name in names if name in columns and name not in constant]:
+            notes.append(
+                f"Not estimable, being aliased with other columns within races: {listing(aliased, 20)}."
+            )
+        if gammas := [name for name in names if name not in columns]:
+            cautions.append(
+                f"No race informs {listing(gammas)}, as no runner at that place beats another. Lower ngamma."
+            )
+
+    def null_loglik(self) -> float:
+        return replace(self.with_terms([]), ngamma=1).fit().llf
+
+    def curves(self, result: Any) -> dict[str, Curve]:
+        estimates = result._estimates
+        return linear_curves(
+            estimates.estimable_names, estimates.jacobian, self.likelihood(self.free), estimates.x, self.unit
+        )
+
+    def outcomes(self) -> tuple[Any, ...]:
+        return *super().outcomes(), self.frame.extras["race"], self.call.options["ties"]
+
+    def contains(self, smaller: Any) -> bool:
+        gap = offset_gap(self.design.offset(self.frame), smaller.design.offset(smaller.frame))
+        own, needed = (
+            list(map(self._within_race, columns))
+            for columns in (self.design.columns(self.frame), smaller.design.columns(smaller.frame) + gap)
+        )
+        return self.ngamma >= smaller.ngamma and spans(own, needed, False)
+
+    def forecast(self, result: RaceResult) -> Forecast:
+        """Each winner is a case. Its levels are the runners, numbered from the favourite down."""
+        chances, finishes = result._win(self.frame)[self.order], self.finishes
+        won = np.where(
+            finishes.ties[0] == finishes.race_start,
+            finishes.weights / (finishes.ties[1] - finishes.ties[0]),
+            0,
+        )
+        largest, parts = np.bincount(finishes.race).max(), []
+        for rows in fields(finishes.race):
+            ranked = np.take_along_axis(rows, np.argsort(-chances[rows], axis=1), axis=1)
+            # Runners with equal chances have no order among them, so they share a win.
+            starts = np.diff(chances[ranked], axis=1, prepend=np.inf) < -1e-12 * chances[ranked]
+            tie = np.cumsum(starts) - 1
+            shares = (np.bincount(tie, won[ranked].ravel()) / np.bincount(tie))[tie].reshape(rows.shape)
+            race, rank = np.nonzero(shares)
+            check_memory(4.0 * len(race) * largest, f"Scoring races of {largest:,}", "Use smaller fields.")
+            padded = np.pad(chances[ranked[race]], [(0, 0), (0, largest - rows.shape[1])])
+            parts.append((padded, rank, shares[race, rank]))
+        probabilities, observed, weights = map(np.concatenate, zip(*parts, strict=True))
+        return Forecast(probabilities, observed, weights, list(range(1, largest + 1)))
+
+    def simulated(self, result: RaceResult, rng: np.random.Generator) -> "RaceModel":
+        """Whoever now finishes k-th takes the k-th finisher's recorded place and weight."""
+        drawn = np.lexsort([result._drawn_places(self.frame, rng), self.frame.extras["race"]])
+        places, weights = np.empty((2, len(drawn)))
+        places[drawn], weights[drawn] = self.finishes.place, self.finishes.weights
+        return self.with_frame(self.frame.assign(response=places, weights=weights))

@@ -1,1 +1,0 @@
-"""Fitted results, their summaries, and saving."""
