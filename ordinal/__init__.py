@@ -19,7 +19,7 @@ from ordinal.analysis.means import marginal_means
 from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
-from ordinal.base.saving import load
+from ordinal.base.loading import load
 from ordinal.messages import ConvergenceWarning, SeparationWarning
 from ordinal.models.clm.api import clm
 from ordinal.models.clmm.api import clmm

@@ -21,7 +21,7 @@ class SeparationWarning(ConvergenceWarning):
 
 def caller() -> tuple[FrameType, int]:
     """The nearest frame outside this package, and its depth from the function that asks."""
-    frame, depth = sys._getframe(1), 1
+    frame, depth = sys._getframe(1), 1  # noqa: SLF001
     while frame.f_back is not None and str(frame.f_globals.get("__name__")).startswith(_INSIDE):
         frame, depth = frame.f_back, depth + 1
     return frame, depth

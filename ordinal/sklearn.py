@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from typing_extensions import Self
 
 from ordinal._types import Array, Floats
 from ordinal.formula.factors import is_number
 from ordinal.messages import listing, warn
 from ordinal.models.clmnet.api import clmnet, cv_clmnet
+from ordinal.models.clmnet.result import NetResult
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin
@@ -29,10 +32,10 @@ class _OrdinalClassifier(ClassifierMixin, BaseEstimator):
         tags.classifier_tags.poor_score = True  # scikit-learn's test classes have no order
         return tags
 
-    def _fitted(self, X: Any, y: Any, options: dict[str, Any]) -> Any:
+    def _fitted(self, X: Any, y: Any, options: dict[str, Any]) -> NetResult:
         raise NotImplementedError
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
         given = y
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
         check_classification_targets(y)
@@ -47,11 +50,11 @@ class _OrdinalClassifier(ClassifierMixin, BaseEstimator):
         shared = ("family", "link", "threshold", "reverse", "standardize", "parallel", "nonparallel")
         options = {name: getattr(self, name) for name in shared}
         self.result_ = self._fitted(X, ranks[codes], {**options, "weights": weights})
-        self.result_._model = None  # an estimator does not keep its training rows
+        self.result_.model = None  # an estimator does not keep its training rows
         params = self.result_.params.to_numpy()
         self.thresholds_, self.coef_ = (
             self.result_.thresholds.to_numpy(),
-            params[self.result_._n_intercepts :],
+            params[self.result_.n_intercepts :],
         )
         return self
 
@@ -124,7 +127,7 @@ class OrdinalRegression(_OrdinalClassifier):
         self.family, self.link, self.threshold, self.reverse = family, link, threshold, reverse
         self.standardize, self.parallel, self.nonparallel = standardize, parallel, nonparallel
 
-    def _fitted(self, X: Any, y: Any, options: dict[str, Any]) -> Any:
+    def _fitted(self, X: Any, y: Any, options: dict[str, Any]) -> NetResult:
         return clmnet(X, y, lambdas=[self.penalty], alpha=self.alpha, **options).select(0)
 
 
@@ -184,7 +187,7 @@ class OrdinalNetCV(_OrdinalClassifier):
             levels,
         )
 
-    def _fitted(self, X: Any, y: Any, options: dict[str, Any]) -> Any:
+    def _fitted(self, X: Any, y: Any, options: dict[str, Any]) -> NetResult:
         options |= {
             name: getattr(self, name)
             for name in ("alpha", "lambdas", "n_lambda", "lambda_min_ratio", "criterion")

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Seed
-from ordinal.analysis.refits import model_of
+from ordinal.analysis.requirements import model_of
 from ordinal.base.folds import Cases, Split, splits
-from ordinal.base.model import Forecast
+from ordinal.base.model import Model
+from ordinal.base.path import chosen_fit
 from ordinal.base.result import Fitted
-from ordinal.base.scores import case_scores, likeliest
+from ordinal.base.scores import Forecast, case_scores, likeliest
 from ordinal.base.summary import Summarised, Summary
 from ordinal.formula.factors import plain, positions
 from ordinal.messages import check_choice, check_count, counted, listing, warn
@@ -86,7 +87,7 @@ def evaluate(
     check_choice("method", method, ("in_sample", "jackknife", "split", "kfold"))
     check_count("repeats", repeats)
     model, rng = model_of(fit, "evaluate", Fitted), np.random.default_rng(seed)
-    chosen = fit._chosen
+    chosen = chosen_fit(fit)
     notes: list[str] = []
     if method == "in_sample":
         return _scored(method, [model.forecast(chosen)], merge, notes)
@@ -96,7 +97,7 @@ def evaluate(
         divisions = [Cases.of(model).holdout(test_size, rng) for _ in range(repeats)]
     else:
         divisions = [split for _ in range(repeats) for split in splits(model, folds, rng)]
-    outcomes = run_all(partial(_held_out, fit), divisions, len(divisions), "refits", n_jobs, progress)
+    outcomes = run_all(partial(_held_out, model, fit), divisions, len(divisions), "refits", n_jobs, progress)
     forecasts = [forecast for forecast, _ in outcomes if forecast is not None]
     if troubles := [trouble for _, trouble in outcomes if trouble]:
         if not forecasts:
@@ -110,17 +111,16 @@ def evaluate(
     return _scored(method, forecasts, merge, notes)
 
 
-def _held_out(fit: Any, split: Split) -> tuple[Forecast | None, str]:
-    model = fit._model
+def _held_out(model: Model, fit: Fitted, split: Split) -> tuple[Forecast | None, str]:
     try:
         refit = model.reweighted(split.train).fit(fit)
-        forecast = model.reweighted(split.test).forecast(refit._chosen)
+        forecast = model.reweighted(split.test).forecast(chosen := chosen_fit(refit))
     except ValueError as error:
         return None, str(error)
-    troubles = list(refit._report.troubles)
-    if lost := [name for name in refit._chosen.aliased if name not in fit._chosen.aliased]:
-        troubles.append(f"The training set could not estimate {listing(lost)}, which was taken as zero.")
-    return forecast, " ".join(troubles)
+    trouble = refit.diagnostics.explanation
+    if lost := [name for name in chosen.aliased if name not in chosen_fit(fit).aliased]:
+        trouble += f" The training set could not estimate {listing(lost)}, which was taken as zero."
+    return forecast, trouble.strip()
 
 
 def _merged(forecast: Forecast, merge: Any) -> Forecast:

@@ -1,16 +1,17 @@
 """Likelihood ratio tests between fits, and Wald tests of one fit's terms."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ordinal._types import Bools, Floats
-from ordinal.analysis.refits import model_of, warn_if_unsound
+from ordinal.analysis.requirements import model_of, warn_if_unsound
 from ordinal.base.hypotheses import chi_square_tail, table_of_tests
-from ordinal.base.result import Result
+from ordinal.base.model import Model
+from ordinal.base.result import Result, linear_forms
 from ordinal.base.whole_table import WholeTable
+from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.likelihood.conditioning import Factored
 from ordinal.messages import check_choice, listing, warn
@@ -54,7 +55,7 @@ def anova(*fits: Result, type: int | str | None = None) -> pd.DataFrame:
         )
     models = [model_of(fit, "anova") for fit in fits]
     for fit, model in zip(fits, models, strict=True):
-        fit._check_likelihood("A likelihood ratio test")
+        fit.estimates.check_likelihood("A likelihood ratio test")
         warn_if_unsound(fit, "anova")
         _check_same_rows(models[0], model)
     if len({fit.n_agq for fit in fits if isinstance(fit, MixedResult)}) > 1:
@@ -62,7 +63,7 @@ def anova(*fits: Result, type: int | str | None = None) -> pd.DataFrame:
     return _likelihood_ratios(sorted(fits, key=lambda fit: fit.n_params))
 
 
-def _check_same_rows(one: Any, other: Any) -> None:
+def _check_same_rows(one: Model, other: Model) -> None:
     sizes = len(one.frame), len(other.frame)
     if sizes[0] != sizes[1] or not one.frame.index.equals(other.frame.index):
         raise ValueError(
@@ -76,11 +77,12 @@ def _check_same_rows(one: Any, other: Any) -> None:
         )
 
 
-def _likelihood_ratios(fits: list[Any]) -> pd.DataFrame:
+def _likelihood_ratios(fits: list[Result]) -> pd.DataFrame:
     rows = [(np.nan, np.nan, np.nan)]
     for small, large in zip(fits, fits[1:], strict=False):
         statistic, df = 2 * (large.llf - small.llf), large.n_params - small.n_params
-        if statistic < -1e-4 or not df or not large._model.contains(small._model):
+        inner, outer = model_of(small, "anova"), model_of(large, "anova")
+        if statistic < -1e-4 or not df or not outer.contains(inner):
             warn(
                 f"{_label(small)!r} is not a special case of {_label(large)!r}, so their likelihood ratio is "
                 "no test. Compare their AIC instead."
@@ -88,7 +90,7 @@ def _likelihood_ratios(fits: list[Any]) -> pd.DataFrame:
             rows.append((statistic, df, np.nan))
             continue
         pvalue = chi_square_tail(statistic, df)
-        if large._n_variances > small._n_variances:
+        if outer.n_variances > inner.n_variances:
             lower = chi_square_tail(statistic, df - 1) if df > 1 else float(statistic < 1e-7)
             pvalue = (pvalue + lower) / 2
         rows.append((max(statistic, 0.0), df, float(pvalue)))
@@ -97,16 +99,16 @@ def _likelihood_ratios(fits: list[Any]) -> pd.DataFrame:
     return table.set_axis(list(map(_label, fits)))
 
 
-def _label(fit: Any) -> str:
-    options = fit._model.call.options
-    defaults = fit._model.call.function.__kwdefaults__
+def _label(fit: Result) -> str:
+    call = model_of(fit, "anova").call
+    options, defaults = call.options, call.function.__kwdefaults__ or {}
     shown = ("scale", "nominal", "link", "threshold", "family", "order_effect")
     changed = [k for k in shown if isinstance(options.get(k), str) and options[k] != defaults[k]]
     return ", ".join([fit.formula, *(f"{name}: {options[name]}" for name in changed)])
 
 
 def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
-    model, estimates = model_of(fit, "anova"), fit._estimates
+    model, estimates = model_of(fit, "anova"), fit.estimates
     if estimates.information is None:
         raise ValueError("anova needs standard errors, which a penalised fit lacks. Test its refit().")
     warn_if_unsound(fit, "anova")
@@ -118,14 +120,12 @@ def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
     hypotheses = (
         _sum_coded(design, model.frame, kept) if kind == 3 else _sequential(design, model.frame, kept, kind)
     )
-    tests = [
-        estimates.wald(forms @ estimates.values[rows], forms @ estimates.jacobian[rows])
-        for forms in hypotheses
-    ]
+    coefficients = np.equal.outer(rows, np.arange(len(place)))
+    tests = [linear_forms(fit, forms @ coefficients).joint_test() for forms in hypotheses]
     return table_of_tests(dict(zip(design.labels, tests, strict=True)))
 
 
-def _sequential(design: Design, frame: Any, kept: Bools, kind: int) -> list[Floats]:
+def _sequential(design: Design, frame: Frame, kept: Bools, kind: int) -> list[Floats]:
     """Each term's rows of the triangular factor of the design, with the terms that it follows placed first."""
     columns = [column for column, keep in zip(design.columns(frame), kept, strict=True) if keep]
     triangle, owner = Factored.of(columns, len(frame)).triangle[1:, 1:], design.term_of_column[kept]
@@ -138,7 +138,7 @@ def _sequential(design: Design, frame: Any, kept: Bools, kind: int) -> list[Floa
     return hypotheses
 
 
-def _sum_coded(design: Design, frame: Any, kept: Bools) -> list[Floats]:
+def _sum_coded(design: Design, frame: Frame, kept: Bools) -> list[Floats]:
     """Each term's coefficients under sum-to-zero contrasts, as forms in the fitted ones."""
     owner = design.term_of_column
     if empty := [design.labels[k] for k in np.unique(owner[~kept]) if design.widths[k] > 1]:

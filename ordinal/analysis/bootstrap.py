@@ -10,10 +10,12 @@ import pandas as pd
 from scipy import special
 
 from ordinal._types import Seed
-from ordinal.analysis.refits import model_of
+from ordinal.analysis.requirements import model_of
 from ordinal.base.folds import Cases
-from ordinal.base.path import Tuned
-from ordinal.base.result import Fitted, Result, normal_quantile
+from ordinal.base.intervals import normal_quantile
+from ordinal.base.model import Model
+from ordinal.base.path import Tuned, chosen_fit
+from ordinal.base.result import Fitted, Result
 from ordinal.base.summary import Summarised, Summary
 from ordinal.messages import ConvergenceWarning, check_choice, check_count, warn
 from ordinal.parallel import generators, run_all
@@ -124,14 +126,14 @@ def bootstrap(
         )
     if partial_count := int(samples.loc[:, original.notna()].isna().any(axis=1).sum()):
         notes.append(f"{partial_count} replicates lacked a level, and so some estimates; those are NaN.")
-    for caution in (cautions := _weight_cautions(model, fit._chosen)):
+    for caution in (cautions := _weight_cautions(model, chosen_fit(fit))):
         warn(caution)
     for note in notes:
         warn(note, ConvergenceWarning)
     return Bootstrap(method, original, samples, len(failures), cautions + notes)
 
 
-def _weight_cautions(model: Any, fit: Result) -> list[str]:
+def _weight_cautions(model: Model, fit: Result) -> list[str]:
     counts = (model.weights > 1).any() or (model.weights % 1).any()
     if not counts or model.counts_cases or fit.cov_type != "nonrobust" or fit.bse.isna().all():
         return []
@@ -142,15 +144,21 @@ def _weight_cautions(model: Any, fit: Result) -> list[str]:
 
 
 def _recorded(fit: Fitted, statistic: Callable[[Any], Any] | None) -> pd.Series:
-    values = fit._chosen._resampled if statistic is None else statistic(fit)
+    values = (
+        model_of(fit, "bootstrap", Fitted).recorded(chosen_fit(fit)) if statistic is None else statistic(fit)
+    )
     return values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
 
 
-def _replicate(fit: Any, cases: Cases | None, statistic: Any, rng: np.random.Generator) -> pd.Series | str:
+def _replicate(
+    fit: Fitted, cases: Cases | None, statistic: Callable[[Any], Any] | None, rng: np.random.Generator
+) -> pd.Series | str:
     """The statistic, or why there is none."""
-    model = fit._model
+    model = model_of(fit, "bootstrap", Fitted)
     try:
-        sample = model.simulated(fit._chosen, rng) if cases is None else model.reweighted(cases.resample(rng))
+        sample = (
+            model.simulated(chosen_fit(fit), rng) if cases is None else model.reweighted(cases.resample(rng))
+        )
         if (
             cases is not None
             and isinstance(fit, Tuned)
@@ -162,4 +170,4 @@ def _replicate(fit: Any, cases: Cases | None, statistic: Any, rng: np.random.Gen
         refit = sample.fit(fit)
     except ValueError as error:
         return str(error)
-    return _recorded(refit, statistic) if refit.converged else " ".join(refit._report.troubles)
+    return _recorded(refit, statistic) if refit.converged else refit.diagnostics.explanation

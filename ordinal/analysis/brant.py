@@ -1,19 +1,22 @@
 """Brant's test of proportional odds."""
 
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
 from ordinal._types import Floats
-from ordinal.analysis.refits import independent_model_of
-from ordinal.base.hypotheses import ChiSquareTest, table_of_tests
+from ordinal.analysis.requirements import independent_model_of
+from ordinal.base.covariance import Covariance
+from ordinal.base.hypotheses import ChiSquareTest, Statistic, table_of_tests
+from ordinal.base.quantities import Quantities
 from ordinal.likelihood.curvature import Dense
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.messages import listing
+from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
 
 
@@ -31,35 +34,35 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
     [6, 2, 3, 1]
     """
     model = independent_model_of(fit, "brant_test")
-    if fit._estimates.information is None or model.nominal.terms or model.scale.terms:
+    if fit.estimates.information is None or model.nominal.terms or model.scale.terms:
         raise ValueError("brant_test needs a plain clm, with no scale or nominal terms. Use nominal_test.")
     if (model.family.name, model.family.link.name) != ("cumulative", "logit"):
         raise ValueError("brant_test applies to the cumulative logit model. Use nominal_test.")
-    kept, m = fit._layout.location.kept, len(fit.levels) - 1
+    kept, m = fit.predictor().layout.location.kept, len(fit.levels) - 1
     if m < 2 or not len(kept):
         raise ValueError("brant_test needs at least three levels and one predictor.")
     # The offset, and the slopes that are shown, point the same way as in the fit.
     family = Family(sign="up" if model.family.slope_sign == model.family.upward else "plus")
-    binary = replace(
-        model, levels=[0, 1], threshold="flexible", family=family, covariance=type(model.covariance)()
-    )
+    binary = replace(model, levels=[0, 1], threshold="flexible", family=family, covariance=Covariance())
     logits = [
         binary.with_frame(model.frame.assign(response=(model.response > j).astype(np.int32))).fit()
         for j in range(m)
     ]
     labels = [f"{low}|{high}" for low, high in zip(fit.levels, fit.levels[1:], strict=False)]
-    x = np.concatenate([logit._x for logit in logits])
+    x = np.concatenate([logit.estimates.x for logit in logits])
     # One vector of estimates, whose covariance is the sandwich of all the logits together.
-    information = Dense(linalg.block_diag(*(logit._estimates.information.matrix for logit in logits)))
-    joint = replace(fit._estimates, x=x, information=information, meat=_score_covariance(model, logits))
+    information = Dense(
+        linalg.block_diag(*(cast(Dense, logit.estimates.information).matrix for logit in logits))
+    )
+    joint = replace(fit.estimates, x=x, information=information, meat=_score_covariance(model, logits))
     slopes, owner = (
-        logits[0]._estimates.jacobian[1:],
-        model.design.term_of_column[logits[0]._layout.location.kept],
+        logits[0].estimates.jacobian[1:],
+        model.design.term_of_column[logits[0].predictor().layout.location.kept],
     )
 
-    def equal(rows: Floats) -> tuple[float, int]:
+    def equal(rows: Floats) -> Statistic:
         forms = np.kron(np.diff(np.eye(m), axis=0), rows)
-        return joint.wald(forms @ x, forms)
+        return Quantities(forms @ x, forms, joint).joint_test()
 
     by_term = {name: equal(slopes[owner == k]) for k, name in enumerate(model.design.labels)}
     table = table_of_tests({"Omnibus": (overall := equal(slopes)), **by_term})
@@ -74,11 +77,11 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
         )
     return ChiSquareTest(
         "Brant test", *overall, {"table": table, "coefficients": coefficients}, cautions
-    )._warned()
+    ).warned()
 
 
-def _score_covariance(model: Any, logits: list[OrdinalResult]) -> Floats:
-    at = [Pointwise(logit._layout, logit._x, model.rows) for logit in logits]
+def _score_covariance(model: OrdinalModel, logits: list[OrdinalResult]) -> Floats:
+    at = [Pointwise(logit.predictor().layout, logit.estimates.x, model.rows) for logit in logits]
     columns = at[0].chain(np.ones((len(model.frame), 1)))
     below = [point.family.link.cdf(point.u[:, 0]) for point in at]
     if model.covariance.robust:

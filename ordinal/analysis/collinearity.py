@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from ordinal._types import Floats, Ints
-from ordinal.analysis.refits import model_of
+from ordinal.analysis.requirements import model_of
 from ordinal.base.hypotheses import ChiSquareTest
 from ordinal.base.result import Result
 from ordinal.likelihood.conditioning import Factored
@@ -43,7 +43,7 @@ def vif(fit: Result, by: str = "column") -> pd.Series:
     """
     check_choice("by", by, ("column", "term"))
     root, kept, _ = _root_correlation(fit, "vif")
-    design, inverse = fit._model.design, _inverse(root)
+    design, inverse = model_of(fit, "vif").design, _inverse(root)
     if by == "column":
         factors = pd.Series(np.inf, design.names, name="vif")
         factors.iloc[kept] = inverse.diagonal()
@@ -68,7 +68,7 @@ def farrar_glauber_test(fit: Result) -> ChiSquareTest:
     3
     """
     root, kept, n = _root_correlation(fit, "farrar_glauber_test")
-    names, p = fit._model.design.names, len(kept)
+    names, p = model_of(fit, "farrar_glauber_test").design.names, len(kept)
     if p < len(names):
         aliased = [name for k, name in enumerate(names) if k not in kept]
         raise ValueError(f"{listing(aliased)} is an exact combination of other columns. Remove it first.")

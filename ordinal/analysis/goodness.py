@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ordinal._types import Floats, Ints
-from ordinal.analysis.refits import attempt, independent_model_of, warn_if_unsound
+from ordinal._types import Floats
+from ordinal.analysis.refits import attempt
+from ordinal.analysis.score_groups import RowGroups, ScoredFit, sparse_cells
 from ordinal.base.hypotheses import ChiSquareTest
-from ordinal.base.model import Forecast
 from ordinal.base.whole_table import WholeTable
 from ordinal.design.given_matrix import MATRIX
 from ordinal.formula.columns import read_labels
@@ -19,110 +18,20 @@ from ordinal.formula.factors import crossed
 from ordinal.messages import check_choice, check_count
 from ordinal.models.clm.result import OrdinalResult
 
-_SHRUNK = "Shrinkage counts as lack of fit here, so p may be too small. Lipsitz's test allows for it; or test refit()."
 
-
-class Grouping(NamedTuple):
-    """Parts of rows, each with its weight and its group. A row that straddles two groups has two parts."""
-
-    rows: Ints
-    weights: Floats
-    groups: Ints
-    labels: list[Any]
-
-
-class Fit:
-    """A result with its fitted probabilities, and each row's score: its expected level, counting from 1."""
-
-    def __init__(self, result: OrdinalResult, purpose: str) -> None:
-        self.result, self.model = result, independent_model_of(result, purpose)
-        if result._pseudo:
-            raise ValueError(f"{purpose} assumes a simple sample, but these rows have sampling weights.")
-        warn_if_unsound(result, purpose)
-        self.forecast: Forecast = self.model.forecast(result)
-        if np.isnan(self.forecast.probabilities).any():
-            raise ValueError(f"{purpose} needs probabilities, but the thresholds cross in some rows.")
-        self.n_levels = len(self.forecast.levels)
-        # Rounded, so that equal rows tie whatever order their sums were taken in.
-        self.scores = np.round(self.forecast.probabilities @ np.arange(1, self.n_levels + 1), 11)
-        self.cautions = ["The test ignores the clusters."] * (self.model.units is not None)
-
-    def by_score(self, g: int) -> tuple[Grouping, list[str]]:
-        """Rank r of n goes to group max(1, ceil((r - 1) g / (n - 1)))."""
-        check_count("groups", g, 2)
-        order = np.argsort(self.scores, kind="stable")
-        ranks = np.cumsum(self.forecast.weights[order])
-        if (n := ranks[-1]) <= g:
-            raise ValueError(f"{n:g} cases are too few for {g} groups.")
-        if np.ptp(self.scores) == 0:
-            raise ValueError("Every row has the same fitted score, so there is nothing to group by.")
-        last = np.r_[1 + np.floor(np.arange(1, g) * (n - 1) / g), n]
-        ends = np.union1d(ranks, last)
-        rows, groups = order[np.searchsorted(ranks, ends)], np.searchsorted(last, ends)
-        cautions = []
-        if not 6 <= g <= (most := n / (5 * self.n_levels)):
-            cautions.append(f"{g} groups is outside the advised range, from 6 to n/5c = {most:.1f}.")
-        if ((np.diff(groups) > 0) & (np.diff(self.scores[rows]) == 0)).any():
-            cautions.append(
-                "Tied scores are split between groups, so the result depends on the order of the rows."
-            )
-        return Grouping(rows, np.diff(ends, prepend=0), groups, list(range(1, g + 1))), cautions
-
-    def tables(self, grouping: Grouping) -> dict[str, pd.DataFrame]:
-        rows, weights, groups, labels = grouping
-        observed, expected = np.zeros((2, len(labels), self.n_levels))
-        np.add.at(observed, (groups, self.forecast.observed[rows]), weights)
-        np.add.at(expected, groups, weights[:, None] * self.forecast.probabilities[rows])
-        used = observed.any(axis=1)
-        observed = observed.astype(int) if (observed == observed.round()).all() else observed
-        counts = {"observed": observed, "expected": expected}
-        return {
-            name: pd.DataFrame(table, labels, self.forecast.levels)[used] for name, table in counts.items()
-        }
-
-    def test(
-        self, name: str, tables: dict[str, pd.DataFrame], df: int, statistic: str, cautions: list[str]
-    ) -> ChiSquareTest:
-        if df < 1:
-            raise ValueError("The table leaves no degrees of freedom.")
-        observed, expected = (table.to_numpy() for table in tables.values())
-        with np.errstate(divide="ignore", invalid="ignore"):
-            cells = (
-                2 * special.rel_entr(observed, expected)
-                if statistic == "deviance"
-                else (observed - expected) ** 2 / expected
-            )
-        if getattr(self.result, "lambda_", 0) > 0:
-            cautions = [*cautions, _SHRUNK]
-        return ChiSquareTest(
-            name, float(np.nansum(cells)), df, tables, self.cautions + cautions + _sparse(expected)
-        )
-
-
-def _sparse(expected: Floats) -> list[str]:
-    if expected.min() >= 1 and (expected < 5).mean() <= 0.2:
-        return []
-    return [
-        f"{(expected < 5).sum()} of {expected.size} expected counts are under 5, and {(expected < 1).sum()} "
-        "under 1, so the p-value may be inaccurate."
-    ]
-
-
-def _lipsitz(fit: Fit, g: int) -> ChiSquareTest:
+def _lipsitz(fit: ScoredFit, g: int) -> ChiSquareTest:
     grouping, cautions = fit.by_score(g)
     null = fit.model.unpenalised(fit.result)
     parts = null.with_frame(null.frame.take(grouping.rows).assign(weights=grouping.weights))
-    small, trouble = (fit.result, "") if null is fit.model else attempt(null.fit)
+    small, trouble = (fit.result, "") if null is fit.model else attempt(null)
     if small is not None:
-        large, trouble = attempt(
-            partial(parts.with_variable("(group)", grouping.groups, grouping.labels).fit, small)
-        )
+        large, trouble = attempt(parts.with_variable("(group)", grouping.groups, grouping.labels), small)
     if small is None or large is None:
         raise ValueError(f"The refit with the groups failed. {trouble}")
     if not (df := large.n_params - small.n_params):
         raise ValueError("The groups add nothing to the model's own terms.")
     tables = fit.tables(grouping)
-    cautions += [f"In the refit with the groups: {trouble}"] * bool(trouble) + _sparse(
+    cautions += [f"In the refit with the groups: {trouble}"] * bool(trouble) + sparse_cells(
         tables["expected"].to_numpy()
     )
     return ChiSquareTest(
@@ -130,15 +39,15 @@ def _lipsitz(fit: Fit, g: int) -> ChiSquareTest:
     )
 
 
-def _fagerland_hosmer(fit: Fit, g: int) -> ChiSquareTest:
+def _fagerland_hosmer(fit: ScoredFit, g: int) -> ChiSquareTest:
     grouping, cautions = fit.by_score(g)
     tables, c = fit.tables(grouping), fit.n_levels
     df = (len(tables["observed"]) - 2) * (c - 1) + c - 2
     return fit.test("Fagerland-Hosmer test", tables, df, "chi2", cautions)
 
 
-def _pulkstenis_robinson(fit: Fit, categorical: Any, statistic: str) -> ChiSquareTest:
-    frame, variables = fit.model.frame, fit.result._design.variables
+def _pulkstenis_robinson(fit: ScoredFit, categorical: Any, statistic: str) -> ChiSquareTest:
+    frame, variables = fit.model.frame, fit.variables
     if categorical is None:
         names = [
             text
@@ -166,33 +75,33 @@ def _pulkstenis_robinson(fit: Fit, categorical: Any, statistic: str) -> ChiSquar
             "The scores do not vary within the covariate patterns. Use pearson_test or deviance_test."
         )
     labels = [f"{pattern}, {half}" for pattern in patterns.labels for half in ("low", "high")]
-    tables = fit.tables(Grouping(np.arange(len(high)), weights, 2 * patterns.codes + high, labels))
-    df = (len(tables["observed"]) - 1) * (fit.n_levels - 1) - fit.result._parameters_within(set(names)) - 1
+    tables = fit.tables(RowGroups(np.arange(len(high)), weights, 2 * patterns.codes + high, labels))
+    df = (
+        (len(tables["observed"]) - 1) * (fit.n_levels - 1)
+        - fit.model.parameters_within(fit.result, set(names))
+        - 1
+    )
     return fit.test(f"Pulkstenis-Robinson test ({statistic})", tables, df, statistic, [])
 
 
-def _labelled(levels: list[Any] | None, values: Floats) -> Any:
+def _labelled(levels: list[Any] | None, values: Floats) -> Floats | pd.Categorical:
     return values if levels is None else pd.Categorical.from_codes(values, levels)
 
 
-def _grouped(fit: Fit, statistic: str) -> ChiSquareTest:
-    if fit.result._estimates.information is None or MATRIX in fit.result._variables:
+def _grouped(fit: ScoredFit, statistic: str) -> ChiSquareTest:
+    if fit.result.estimates.information is None or MATRIX in fit.variables:
         raise ValueError("The test needs a maximum likelihood fit from a formula.")
     frame, weights = fit.model.frame, fit.forecast.weights
-    values = np.column_stack(
-        [np.zeros(len(frame)), *(frame.values[text] for text in fit.result._design.variables)]
-    )
+    values = np.column_stack([np.zeros(len(frame)), *(frame.values[text] for text in fit.variables)])
     _, first, groups = np.unique(values, axis=0, return_index=True, return_inverse=True)
     if weights.sum() < 2 * len(first):
         raise ValueError(
             f"The data are not grouped: {weights.sum():,g} cases have {len(first):,} covariate patterns. "
             "Use the Lipsitz or Fagerland-Hosmer test."
         )
-    columns = list(
-        dict.fromkeys(c for variable in fit.result._design.variables.values() for c in variable.columns)
-    )
+    columns = list(dict.fromkeys(c for variable in fit.variables.values() for c in variable.columns))
     labels = [":".join(map(str, row)) for row in frame.data()[columns].to_numpy(dtype=object)[first]]
-    tables = fit.tables(Grouping(np.arange(len(frame)), weights, groups.ravel(), labels))
+    tables = fit.tables(RowGroups(np.arange(len(frame)), weights, groups.ravel(), labels))
     df = len(first) * (fit.n_levels - 1) - fit.result.n_params
     return fit.test("Deviance test" if statistic == "deviance" else "Pearson test", tables, df, statistic, [])
 
@@ -215,7 +124,7 @@ def lipsitz_test(fit: OrdinalResult, groups: int = 10) -> ChiSquareTest:
     >>> lipsitz_test(clm("y ~ x", data)).df
     9
     """
-    return _lipsitz(Fit(fit, "lipsitz_test"), groups)._warned()
+    return _lipsitz(ScoredFit(fit, "lipsitz_test"), groups).warned()
 
 
 def fagerland_hosmer_test(fit: OrdinalResult, groups: int = 10) -> ChiSquareTest:
@@ -229,7 +138,7 @@ def fagerland_hosmer_test(fit: OrdinalResult, groups: int = 10) -> ChiSquareTest
     >>> fagerland_hosmer_test(clm("y ~ x", data)).observed.shape
     (10, 3)
     """
-    return _fagerland_hosmer(Fit(fit, "fagerland_hosmer_test"), groups)._warned()
+    return _fagerland_hosmer(ScoredFit(fit, "fagerland_hosmer_test"), groups).warned()
 
 
 def pulkstenis_robinson_test(
@@ -253,7 +162,7 @@ def pulkstenis_robinson_test(
     4
     """
     check_choice("statistic", statistic, ("chi2", "deviance"))
-    return _pulkstenis_robinson(Fit(fit, "pulkstenis_robinson_test"), categorical, statistic)._warned()
+    return _pulkstenis_robinson(ScoredFit(fit, "pulkstenis_robinson_test"), categorical, statistic).warned()
 
 
 def pearson_test(fit: OrdinalResult) -> ChiSquareTest:
@@ -264,7 +173,7 @@ def pearson_test(fit: OrdinalResult) -> ChiSquareTest:
     >>> pearson_test(clm("Sat ~ Infl + Type + Cont", load_housing(), weights="Freq")).df
     40
     """
-    return _grouped(Fit(fit, "pearson_test"), "chi2")._warned()
+    return _grouped(ScoredFit(fit, "pearson_test"), "chi2").warned()
 
 
 def deviance_test(fit: OrdinalResult) -> ChiSquareTest:
@@ -275,7 +184,7 @@ def deviance_test(fit: OrdinalResult) -> ChiSquareTest:
     >>> round(deviance_test(clm("Sat ~ Infl + Type + Cont", load_housing(), weights="Freq")).statistic, 2)
     47.73
     """
-    return _grouped(Fit(fit, "deviance_test"), "deviance")._warned()
+    return _grouped(ScoredFit(fit, "deviance_test"), "deviance").warned()
 
 
 def goodness_of_fit(
@@ -292,7 +201,7 @@ def goodness_of_fit(
     [9.0, 17.0, nan, nan, nan, nan]
     """
     check_count("groups", groups, 2)
-    fitted = Fit(fit, "goodness_of_fit")
+    fitted = ScoredFit(fit, "goodness_of_fit")
     tests: dict[str, Callable[[], ChiSquareTest]] = {
         "Lipsitz": partial(_lipsitz, fitted, groups),
         "Fagerland-Hosmer": partial(_fagerland_hosmer, fitted, groups),

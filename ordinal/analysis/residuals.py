@@ -4,13 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Seed
-from ordinal.analysis.refits import independent_model_of
-from ordinal.likelihood.links import Link
+from ordinal.analysis.requirements import independent_model_of
 from ordinal.models.clm.result import OrdinalResult
-
-
-def fitted_link(fit: OrdinalResult) -> Link:
-    return fit._layout.split(fit._x).family.link
 
 
 def surrogate_residuals(fit: OrdinalResult, *, seed: Seed = None) -> pd.Series:
@@ -31,5 +26,5 @@ def surrogate_residuals(fit: OrdinalResult, *, seed: Seed = None) -> pd.Series:
     share = probabilities.cumsum(axis=1)[rows, observed[rows]] - own * np.random.default_rng(seed).random(
         len(rows)
     )
-    link, share = fitted_link(fit), np.clip(share, 1e-16, 1 - 1e-16)
+    link, share = fit.predictor().link, np.clip(share, 1e-16, 1 - 1e-16)
     return pd.Series(link.quantile(share) - link.centre, model.frame.index[rows], name="residual")

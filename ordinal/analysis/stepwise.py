@@ -3,14 +3,16 @@
 import copy
 import itertools
 from collections.abc import Mapping
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ordinal.analysis.refits import attempt, model_of
+from ordinal.analysis.refits import attempt
+from ordinal.analysis.requirements import model_of
 from ordinal.analysis.terms import addable, droppable, scope_terms
-from ordinal.base.result import Result, information_criteria
+from ordinal.base.criteria import CRITERIA, information_criteria
+from ordinal.base.model import Model
+from ordinal.base.result import Result, announced
 from ordinal.base.whole_table import WholeTable
 from ordinal.formula.syntax import Term, label
 from ordinal.likelihood.curvature import Dense
@@ -18,25 +20,27 @@ from ordinal.messages import ConvergenceWarning, SeparationWarning, check_choice
 from ordinal.parallel import with_bar
 from ordinal.threads import single_threaded_blas
 
+R = TypeVar("R", bound=Result)
+
 ILL_CONDITIONED = 1e6  # the Hessian's condition number, on standardised columns
 
 
 class Move(NamedTuple):
     score: float
     name: str
-    fit: Any
+    fit: Result
 
 
 @single_threaded_blas()
 def step(
-    fit: Result,
+    fit: R,
     criterion: str = "aic",
     direction: str | None = None,
     scope: Any = None,
     *,
     max_steps: int = 1000,
     progress: bool = True,
-) -> Any:
+) -> R:
     """Add and drop terms, one at a time, while that improves an information criterion.
 
     Main effects stay as long as their interactions do, and every model uses the rows of `fit`. The search
@@ -64,8 +68,8 @@ def step(
     'rating ~ temp + contact'
     """
     model = model_of(fit, "step")
-    fit._check_likelihood("step")
-    check_choice("criterion", criterion, ("aic", "bic", "aicc"))
+    fit.estimates.check_likelihood("step")
+    check_choice("criterion", criterion, CRITERIA)
     check_count("max_steps", max_steps, 0)
     direction = direction or ("backward" if scope is None else "both")
     check_choice("direction", direction, ("both", "backward", "forward"))
@@ -83,17 +87,16 @@ def step(
         if move is None or _stops_before(move, moves[-1].fit, limit):
             break
         moves.append(move)
-        model = move.fit._model
+        model = model_of(move.fit, "step")
     if search.failed:
         warn(f"step passed over {listing(search.failed)}, which could not be fitted.", ConvergenceWarning)
     chosen = moves[-1].fit
     rows = [(name, result.n_params, result.llf, score, result.formula) for score, name, result in moves]
     chosen.trace = WholeTable(rows, columns=["step", "n_params", "llf", criterion, "formula"])
-    chosen._report.warn()
-    return chosen
+    return cast(R, announced(chosen))
 
 
-def _bounds(model: Any, scope: Any) -> tuple[list[Term], list[Term]]:
+def _bounds(model: Model, scope: Any) -> tuple[list[Term], list[Term]]:
     scope = scope if isinstance(scope, Mapping) else {"upper": scope}
     for key in scope:
         check_choice("key of scope", key, ("lower", "upper"))
@@ -112,7 +115,7 @@ class _Search:
         # The likelihood without a term can only fall as other terms go, so most drops need no refit.
         self.ceilings: dict[Term, float] = {}
 
-    def best_move(self, model: Any, current: Move) -> Move | None:
+    def best_move(self, model: Model, current: Move) -> Move | None:
         terms, best = model.design.terms, current._replace(score=current.score - 1e-7)
         drops = [] if self.lower is None else [term for term in droppable(terms) if term not in self.lower]
         floors = {term: self._floor(model, current.fit, term) for term in drops}
@@ -129,13 +132,13 @@ class _Search:
             self.ceilings.clear()
         return None if best.fit is current.fit else best
 
-    def _floor(self, model: Any, fit: Result, term: Term) -> float:
+    def _floor(self, model: Model, fit: Result, term: Term) -> float:
         fewest = fit.n_params - model.most_parameters(term)
         return float(information_criteria(self.ceilings.get(term, np.inf), fewest, fit.nobs)[self.criterion])
 
-    def _try(self, model: Any, current: Move, sign: str, term: Term) -> Move | None:
+    def _try(self, model: Model, current: Move, sign: str, term: Term) -> Move | None:
         terms = [*model.design.terms, term] if sign == "+" else [t for t in model.design.terms if t != term]
-        result, _ = attempt(partial(model.with_terms(terms).fit, current.fit))
+        result, _ = attempt(model.with_terms(terms), current.fit)
         if result is None:
             self.failed[f"{sign} {label(term)}"] = None
             return None
@@ -143,7 +146,7 @@ class _Search:
 
 
 def _condition(fit: Result) -> float:
-    information = fit._estimates.information
+    information = fit.estimates.information
     usable = isinstance(information, Dense) and len(information) and np.isfinite(information.matrix).all()
     return float(np.linalg.cond(information.matrix)) if information is not None and usable else 1.0
 
@@ -151,7 +154,7 @@ def _condition(fit: Result) -> float:
 def _stops_before(move: Move, current: Result, limit: float) -> bool:
     if move.name[0] == "-" and not current.converged:
         return False  # dropping terms is the cure
-    if move.fit._report.separated:
+    if move.fit.diagnostics.separated:
         warn(f"step stopped before {move.name!r}, which separates the data.", SeparationWarning)
     elif (condition := _condition(move.fit)) > limit:
         warn(

@@ -1,14 +1,14 @@
 """Likelihood ratio tests of one term at a time."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinal.analysis.refits import attempt, model_of, warn_if_unsound
+from ordinal.analysis.refits import attempt
+from ordinal.analysis.requirements import model_of, ordinal_model_of, warn_if_unsound
 from ordinal.base.hypotheses import chi_square_tail
+from ordinal.base.model import Model
 from ordinal.base.result import Result
 from ordinal.base.whole_table import WholeTable
 from ordinal.formula.syntax import Term, label, parse, sides, spell, updated
@@ -16,7 +16,7 @@ from ordinal.messages import suggestion
 from ordinal.models.clm.result import OrdinalResult
 
 
-def scope_terms(model: Any, scope: str | Sequence[str]) -> list[Term]:
+def scope_terms(model: Model, scope: str | Sequence[str]) -> list[Term]:
     """The terms of a formula or a list, spelled as the model spells those that it has."""
     text = scope if isinstance(scope, str) else " + ".join(scope) or "1"
     own = {frozenset(term): term for term in model.design.terms}
@@ -48,12 +48,12 @@ def addable(terms: Sequence[Term], scope: Sequence[Term]) -> list[Term]:
 
 
 def _one_at_a_time(
-    fit: Result, purpose: str, terms: Sequence[Term], changed: Callable[[Term], Any]
+    fit: Result, purpose: str, terms: Sequence[Term], changed: Callable[[Term], Model]
 ) -> pd.DataFrame:
     warn_if_unsound(fit, purpose)
     rows = {"<none>": (fit.llf, fit.aic, np.nan, np.nan, "")}
     for term in terms:
-        other, note = attempt(partial(changed(term).fit, fit))
+        other, note = attempt(changed(term), fit)
         if other is None:
             rows[label(term)] = (np.nan, np.nan, np.nan, np.nan, note)
         elif not (df := abs(other.n_params - fit.n_params)):
@@ -86,7 +86,7 @@ def drop1(fit: Result, scope: str | Sequence[str] | None = None) -> pd.DataFrame
     [nan, 26.93, 11.04]
     """
     model = model_of(fit, "drop1")
-    fit._check_likelihood("drop1")
+    fit.estimates.check_likelihood("drop1")
     own = model.design.terms
     terms = droppable(own) if scope is None else scope_terms(model, scope)
     if scope is not None and not terms:
@@ -109,7 +109,7 @@ def add1(fit: Result, scope: str | Sequence[str]) -> pd.DataFrame:
     ['<none>', 'temp:contact']
     """
     model = model_of(fit, "add1")
-    fit._check_likelihood("add1")
+    fit.estimates.check_likelihood("add1")
     own = model.design.terms
     if not (terms := addable(own, scope_terms(model, scope))):
         raise ValueError("The scope has no term that the model lacks.")
@@ -117,8 +117,8 @@ def add1(fit: Result, scope: str | Sequence[str]) -> pd.DataFrame:
 
 
 def _part_test(fit: OrdinalResult, part: str, scope: str | Sequence[str] | None) -> pd.DataFrame:
-    model = model_of(fit, f"{part}_test", OrdinalResult)
-    fit._check_likelihood(f"{part}_test")
+    model = ordinal_model_of(fit, f"{part}_test")
+    fit.estimates.check_likelihood(f"{part}_test")
     parts = {"nominal": model.nominal.terms, "scale": model.scale.terms}
     terms = (
         [*model.design.terms, *parts["nominal"], *parts["scale"]]

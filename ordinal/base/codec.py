@@ -129,8 +129,13 @@ def _checked(matrix: sparse.csr_array) -> sparse.csr_array:
     return matrix
 
 
-def decoded(parts: dict[str, Any], names: Mapping[str, Any]) -> Any:
-    """One JSON object, whose parts are already decoded. `names` supplies what was absent."""
+def decoded(value: Any, names: Mapping[str, Any]) -> Any:
+    """What the Encoder was given. `names` supplies what was absent."""
+    if isinstance(value, list):
+        return [decoded(item, names) for item in value]
+    if not isinstance(value, dict):
+        return value
+    parts = {name: decoded(part, names) for name, part in value.items()}
     if (kind := parts.pop("$", None)) is None:
         return parts
     if kind == "captured":

@@ -1,11 +1,14 @@
 """Pairwise differences, adjusted for their number."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ordinal._types import Floats
-from ordinal.base.result import inference_table
+from ordinal.base.quantities import Quantities
 from ordinal.messages import check_choice, check_fraction
 
 
@@ -24,23 +27,23 @@ def _range_tail(z: Floats, k: int) -> Floats:
     return np.minimum(np.exp(ratio(np.minimum(z, grid[-1]))) * special.ndtr(-z), 1)
 
 
-def pairwise(values: pd.Series, covariance: Floats, adjust: str, alpha: float) -> pd.DataFrame:
+def pairwise(quantities: Quantities, names: Sequence[Any], adjust: str, alpha: float) -> pd.DataFrame:
     """Holm's method has no limits of its own, and gets Bonferroni's."""
     check_choice("adjust", adjust, ("tukey", "holm", "bonferroni", "none"))
     check_fraction("alpha", alpha)
-    if (k := len(values)) < 2:
+    if (k := len(names)) < 2:
         raise ValueError("Contrasts need at least two values to compare.")
     i, j = np.triu_indices(k, 1)
-    errors = np.sqrt(np.maximum(covariance[i, i] + covariance[j, j] - 2 * covariance[i, j], 0))
-    names, estimates = values.index.tolist(), values.to_numpy()
-    index = pd.Index([f"{names[a]} - {names[b]}" for a, b in zip(i, j, strict=True)], name="contrast")
+    index = pd.Index(
+        [f"{names[a]} - {names[b]}" for a, b in zip(i.tolist(), j.tolist(), strict=True)], name="contrast"
+    )
     if adjust == "tukey":
         from scipy.optimize import brentq  # slow to import
 
         each = 2 * special.ndtr(-brentq(lambda z: _range_tail(np.array([z]), k)[0] - alpha, 1e-3, 12))
     else:
         each = alpha if adjust == "none" else alpha / len(i)
-    table = inference_table(estimates[i] - estimates[j], errors, index, each)
+    table = quantities.differences(i, j).table(index, each)
     known = table["pvalue"].notna()
     if adjust == "tukey":
         table["pvalue"] = _range_tail(table["z"].abs().to_numpy(), k)

@@ -1,7 +1,7 @@
 """Sandwich covariances: the options that ask for one, and its middle."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import Any
@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ordinal._types import Floats, Ints
-from ordinal.likelihood.layout import Layout
-from ordinal.likelihood.pointwise import Pointwise
-from ordinal.likelihood.rows import Rows
+from ordinal._types import Floats, Ints, Matrix
+from ordinal.base.estimates import Estimates
+from ordinal.likelihood.curvature import dense
 from ordinal.messages import check_choice
 
 
@@ -38,12 +37,12 @@ class Covariance:
     def robust(self) -> bool:
         return self.kind != "nonrobust"
 
-    def meat(self, pieces: Iterable[tuple[Any, Any]], weights: Floats, clusters: Ints | None) -> Floats:
+    def meat(self, pieces: Iterable[tuple[slice, Matrix]], weights: Floats, clusters: Ints | None) -> Floats:
         """From slices of the rows, each with its rows x parameters of unweighted scores."""
         if self.kind != "cluster" or clusters is None:
             # A frequency weight repeats a row; a sampling weight magnifies it.
             counts = weights**2 if self.sampling else weights
-            return _dense(reduce(add, (scores.T @ (scores * counts[rows, None]) for rows, scores in pieces)))
+            return dense(reduce(add, (scores.T @ (scores * counts[rows, None]) for rows, scores in pieces)))
         labels, codes = np.unique(clusters, return_inverse=True)
         if len(labels) < 2:
             raise ValueError("Clustered standard errors need at least two groups, but groups has one.")
@@ -51,20 +50,16 @@ class Covariance:
             (weights, codes, np.arange(len(codes) + 1)), shape=(len(labels), len(codes))
         )
         totals = reduce(add, (members[:, rows] @ scores for rows, scores in pieces))
-        return _dense(totals.T @ totals) * len(labels) / (len(labels) - 1)
+        return dense(totals.T @ totals) * len(labels) / (len(labels) - 1)
 
-    def of_rows(self, layout: Layout, x: Floats, clusters: Ints | None, rows: Rows) -> Floats:
-        """The meat of an ordinal regression."""
-        pieces = rows.pieces(len(layout) + len(layout.thresholds))
-        scores = ((at, Pointwise(layout, x, piece).scores(piece.y)[1]) for at, piece in pieces)
-        return self.meat(scores, np.ones(len(rows)) if rows.weights is None else rows.weights, clusters)
+    def applied(self, estimates: Estimates, meat: Callable[[], Floats]) -> Estimates:
+        if not self.robust:
+            return estimates
+        objective = "pseudo-likelihood" if self.sampling else estimates.objective
+        return replace(estimates, meat=meat(), cov_type=self.kind, objective=objective)
 
     def notes(self, clusters: Ints | None) -> list[str]:
         notes = ["Sampling weights: logLik is a pseudo-likelihood, so there is no AIC."] * self.sampling
         if self.kind == "cluster" and clusters is not None:
             return [*notes, f"Standard errors are clustered, on {len(np.unique(clusters)):,} groups."]
         return notes + ["Standard errors are robust (HC0)."] * self.robust
-
-
-def _dense(matrix: Any) -> Floats:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix

@@ -1,12 +1,12 @@
 """Naming what went wrong in a Newton fit."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ordinal._types import Bools, Floats
-from ordinal.base.diagnostics import Report
+from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
 from ordinal.messages import counted, listing
 from ordinal.solvers.newton import Solution
@@ -44,20 +44,20 @@ def diagnose(
     slopes: Bools,
     *,
     unit: float,
-    margins: Callable[[], Any] | None,
+    margins: Callable[[], sparse.csr_array] | None,
     remedy: str,
-) -> Report:
+) -> Diagnostics:
     """`terms` and `slopes` describe the estimates' names: each one's term, and whether it is no threshold.
 
     `margins` builds the forms for `find_separation`, and is only called on a suspect fit.
     """
     gradient = float(np.abs(solution.at.gradient).max(initial=0))
-    report = Report(solution.converged, solution.iterations, solution.halvings, gradient)
+    diagnostics = Diagnostics(solution.converged, solution.iterations, solution.halvings, gradient)
     if aliased := estimates.aliased_names:
-        report.notes.append(f"Not estimable, being aliased with other columns: {listing(aliased, 20)}.")
+        diagnostics.notes.append(f"Not estimable, being aliased with other columns: {listing(aliased, 20)}.")
     weakest, amount = weakest_direction(solution)
     if solution.converged and amount > LEAST_INFORMATION * unit:
-        return report
+        return diagnostics
     terms_kept, slopes = np.asarray(terms, dtype=object)[estimates.estimable], slopes[estimates.estimable]
 
     def moved(directions: Sequence[Floats], share: float) -> str:
@@ -73,26 +73,26 @@ def diagnose(
     forms = None if margins is None else margins()
     if forms is not None and (found := find_separation(forms, np.resize(slopes, forms.shape[1]))):
         kind = "Complete" if found.complete else "Quasi-complete"
-        report.separated, report.converged = True, False
-        report.troubles.append(
+        trouble = Trouble(
+            "separation",
             f"{kind} separation: the estimates for {moved(found.directions, 1e-7)} run off to infinity, so "
-            f"they and their standard errors mean nothing. {remedy}"
+            "they and their standard errors mean nothing.",
+            remedy,
         )
     elif not solution.converged:
         direction = weakest if solution.status == "flat" else solution.step
-        report.troubles.append(
+        trouble = Trouble(
+            "convergence",
             f"The fit did not converge after {counted(solution.iterations, 'iteration')}: "
-            f"{_REASONS[solution.status]}. Unsettled: {moved([direction], 0.1)}. "
-            + (
-                "Raise max_iter, or simplify the model."
-                if solution.status == "exhausted"
-                else "Simplify the model."
-            )
+            f"{_REASONS[solution.status]}. Unsettled: {moved([direction], 0.1)}.",
+            "Raise max_iter, or simplify the model."
+            if solution.status == "exhausted"
+            else "Simplify the model.",
         )
     elif amount < 1e-11 * np.abs(solution.at.information.diagonal()).max() + 10 * gradient:
         # Beside a curved ridge the information is of the gradient's size.
-        report.converged = False
-        report.troubles.append(
-            f"The Hessian is singular: the data do not identify {moved([weakest], 0.1)}. Simplify the model."
-        )
-    return report
+        cause = f"The Hessian is singular: the data do not identify {moved([weakest], 0.1)}."
+        trouble = Trouble("convergence", cause, "Simplify the model.")
+    else:
+        return diagnostics
+    return diagnostics.with_troubles([trouble])

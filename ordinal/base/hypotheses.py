@@ -1,23 +1,30 @@
 """The result of a test."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
+from ordinal._types import Floats
 from ordinal.base.summary import Summarised, Summary
 from ordinal.messages import warn
 
 
-def chi_square_tail(statistic: Any, df: Any) -> Any:
+def chi_square_tail(statistic: ArrayLike, df: ArrayLike) -> Floats:
     return np.where(np.asarray(df) > 0, special.chdtrc(df, np.maximum(statistic, 0)), np.nan)
 
 
-def table_of_tests(rows: dict[str, tuple[float, float]]) -> pd.DataFrame:
-    """From each test's statistic and degrees of freedom."""
-    table = pd.DataFrame(list(rows.values()), list(rows), ["statistic", "df"])
+class Statistic(NamedTuple):
+    statistic: float
+    df: int
+
+
+def table_of_tests(tests: Mapping[str, Statistic]) -> pd.DataFrame:
+    table = pd.DataFrame(list(tests.values()), list(tests), Statistic._fields)
     return table.assign(pvalue=chi_square_tail(table["statistic"].astype(float), table["df"].astype(float)))
 
 
@@ -40,7 +47,7 @@ class ChiSquareTest(Summarised):
             raise AttributeError(f"This test has no {name!r}.")
         return self.tables[name]
 
-    def _warned(self) -> "ChiSquareTest":
+    def warned(self) -> "ChiSquareTest":
         for caution in self.cautions:
             warn(caution)
         return self

@@ -1,66 +1,36 @@
 """What a result keeps of its training data: enough to refit it with other terms, rows or weights."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
+import pandas as pd
+from typing_extensions import Self
 
-from ordinal._types import Floats, Ints
+from ordinal._types import Array, Floats, Ints
+from ordinal.base.call import Call
+from ordinal.base.covariance import Covariance
+from ordinal.base.diagnostics import Diagnostics
+from ordinal.base.estimates import Estimates
+from ordinal.base.result import Fitted, Result
+from ordinal.base.scores import Forecast
+from ordinal.base.starts import Start
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
-from ordinal.design.tables import Table
-from ordinal.formula.syntax import Term, sides, spell, updated
+from ordinal.formula.syntax import Term, sides, spell
 from ordinal.likelihood.conditioning import spans
-from ordinal.messages import warn
-from ordinal.solvers.profile import Curve
+from ordinal.likelihood.curvature import dense
+from ordinal.solvers.newton import Objective
+from ordinal.solvers.profile import Curve, linear_curves
 
-M = TypeVar("M", bound="Model")
-
-
-@dataclass(frozen=True)
-class Call:
-    """A call of a public fitting function."""
-
-    function: Callable[..., Any]
-    formula: str
-    table: Table
-    options: dict[str, Any]
-    caveat: str = ""  # how the model differs from what the call alone gives
-
-    def repeat(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
-        retyped = [text for text in (formula, *changes.values()) if isinstance(text, str)]
-        table = self.table.fork(";".join(retyped))
-        if data is not None:
-            table = table.with_data(data)
-        formula = self.formula if formula is None else updated(self.formula, formula)
-        for part in ("scale", "nominal"):
-            if isinstance(changes.get(part), str) and sides(changes[part])[0] is None:
-                changes[part] = updated(self.options.get(part) or "~ 1", changes[part])
-        if self.caveat:
-            warn(self.caveat)
-        return self.function(formula, table, **{**self.options, **changes})
-
-
-def keywords(arguments: dict[str, Any], function: Callable[..., Any]) -> dict[str, Any]:
-    """A function's keyword-only arguments, from its locals(). A start suits only the model it was given for."""
-    code = function.__code__
-    names = code.co_varnames[code.co_argcount : code.co_argcount + code.co_kwonlyargcount]
-    return {name: arguments[name] for name in names if name != "start"}
-
-
-class Forecast(NamedTuple):
-    """Predicted distributions (cases x levels), each with the level that was observed and a weight."""
-
-    probabilities: Floats
-    observed: Ints
-    weights: Floats
-    levels: list[Any]
+R = TypeVar("R", bound=Result)
+K = TypeVar("K", bound=Result)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(ABC):
+class Model(ABC, Generic[R]):
     """`step`, `evaluate`, `bootstrap` and the rest work on any model through these methods.
 
     The frame's extras hold "response", and where they apply "weights" and "unit": the race, match or
@@ -74,17 +44,49 @@ class Model(ABC):
     call: Call
     frame: Frame
     design: Design
+    covariance: Covariance = Covariance()
 
     @abstractmethod
-    def fit(self, start: Any = None) -> Any:
+    def fit(self, start: Start = None) -> Fitted:
         """Records trouble in the result, without warning. `start` may be a result of a related model."""
 
     @abstractmethod
-    def forecast(self, result: Any) -> Forecast:
+    def forecast(self, result: R) -> Forecast:
         """Of this model's rows, by a result that may have been fitted to others."""
 
+    def result(
+        self, kind: type[K], llf: float, estimates: Estimates, diagnostics: Diagnostics, **own: Any
+    ) -> K:
+        """A fit of this model. `own` has the fields that are special to its kind."""
+        notes = self.frame.notes + self.covariance.notes(self.units) + diagnostics.notes
+        return kind(
+            formula=self.call.formula,
+            nobs=self.nobs,
+            llf=float(llf),
+            model=self,
+            estimates=estimates,
+            diagnostics=replace(diagnostics, notes=notes),
+            **own,
+        )
+
     @property
-    def response(self) -> Any:
+    def nobs(self) -> float:
+        return whole_if_possible(self.weights.sum()) if "weights" in self.frame.extras else len(self.frame)
+
+    @property
+    def n_variances(self) -> int:
+        """Parameters whose null value lies on the boundary."""
+        return 0
+
+    def null_loglik(self) -> float:
+        raise NotImplementedError
+
+    def recorded(self, result: R) -> pd.Series:
+        """What a bootstrap keeps of each fit."""
+        return result.params
+
+    @property
+    def response(self) -> Array:
         return self.frame.extras["response"]
 
     @property
@@ -119,39 +121,50 @@ class Model(ABC):
         """How many free parameters the model can lose with this term."""
         return self.design.widths[self.design.terms.index(term)]
 
-    def with_frame(self: M, frame: Frame) -> M:
+    def with_frame(self, frame: Frame) -> Self:
         return replace(self, frame=frame)
 
-    def with_variables(self: M, texts: Iterable[str]) -> M:
+    def with_variables(self, texts: Iterable[str]) -> Self:
         """With further variables read, for terms to come."""
         return self.with_frame(self.frame.extended(texts))
 
-    def with_terms(self: M, terms: Sequence[Term]) -> M:
+    def with_terms(self, terms: Sequence[Term]) -> Self:
         frame = self.frame.extended(text for term in terms for text in term)
         design = self.design.with_terms(terms, frame)
         formula = spell(sides(self.call.formula)[0], design.terms, self.other_terms)
         return replace(self, frame=frame, design=design, call=replace(self.call, formula=formula))
 
-    def reweighted(self: M, factors: Floats) -> M:
+    def reweighted(self, factors: Floats) -> Self:
         """With each row's weight multiplied. Rows with a factor of zero leave."""
         weights = self.weights * factors
         whole = np.round(weights)  # 49 * (48 / 49) must stay a count
         frame = self.frame.assign(weights=np.where(np.abs(weights - whole) < 1e-14 * whole, whole, weights))
         return self.with_frame(frame if factors.all() else frame.take(np.flatnonzero(factors)))
 
-    def simulated(self: M, result: Any, rng: np.random.Generator) -> M:
+    def simulated(self, result: R, rng: np.random.Generator) -> Self:
         """With a response drawn from the result."""
         raise TypeError(f"{self.call.function.__name__} has no parametric bootstrap.")
 
-    def curves(self, result: Any) -> dict[str, Curve]:
-        """The profile likelihood of each estimable parameter."""
+    def curves(self, result: R, names: list[str]) -> dict[str, Curve]:
+        """The profile likelihood of each of these parameters that is estimable."""
+        estimates, objective = result.estimates, self.objective(result)
+        forms = dict(zip(estimates.estimable_names, dense(estimates.jacobian), strict=True))
+        return linear_curves(names, forms, objective, estimates.x, self.unit)
+
+    def objective(self, result: R) -> Objective:
+        """The function of the solver's parameters that the result maximises."""
         raise TypeError(f"{self.call.function.__name__} has no profile likelihood.")
+
+    @property
+    def unit(self) -> float:
+        """The size of one row's weight."""
+        return float(self.weights.mean())
 
     def outcomes(self) -> tuple[Any, ...]:
         """Arrays that are equal if two models explain the same observations."""
         return self.response, self.weights
 
-    def contains(self, smaller: Any) -> bool:
+    def contains(self, smaller: Self) -> bool:
         """False if `smaller`, a model of the same rows, is evidently no special case of this one."""
         constant = [np.ones(len(self.frame))] * smaller.design.intercept
         needed = (
@@ -167,3 +180,7 @@ def offset_gap(own: Floats | None, other: Floats | None) -> list[Floats]:
     if own is None or other is None:
         return [offset for offset in (own, other) if offset is not None]
     return [] if np.allclose(own, other, rtol=1e-12, atol=0) else [other - own]
+
+
+def whole_if_possible(count: float) -> float:
+    return round(count) if abs(count - round(count)) < 1e-12 * count else float(count)

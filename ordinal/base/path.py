@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Floats
-from ordinal.base.result import Fitted, information_criteria, refuse_shared_names
+from ordinal.base.criteria import CRITERIA, information_criteria
+from ordinal.base.result import Fitted, Result, refuse_shared_names
 from ordinal.base.summary import Summary
 from ordinal.messages import check_choice
 from ordinal.storable import storable
-
-CRITERIA = ("aic", "bic", "aicc")
 
 
 def checked_row(row: Any, count: int) -> int:
@@ -65,10 +64,10 @@ class Path(Fitted):
         values = self._criteria()[choice]
         return int(np.argmax(values <= np.nanmin(values) + 1e-8))  # of equal fits, the most penalised
 
-    def _at(self, row: int) -> Any:
+    def _at(self, row: int) -> Result:
         raise NotImplementedError
 
-    def _trajectories(self, term: str | None) -> pd.DataFrame:
+    def trajectories(self, term: str | None) -> pd.DataFrame:
         """The coefficients that a plot of the path shows."""
         raise NotImplementedError
 
@@ -88,7 +87,7 @@ class Path(Fitted):
         title, header = self._description()
         header = {**header, "nobs": f"{self.nobs:.10g}"}
         return Summary(
-            title, {"formula": self.formula}, header, {"Path": self.table()}, self._report.footnotes
+            title, {"formula": self.formula}, header, {"Path": self.table()}, self.diagnostics.footnotes
         )
 
 
@@ -100,7 +99,7 @@ class Tuned(Fitted):
     scores: pd.DataFrame
     criterion: str
     n_folds: int
-    paths: list[Any]
+    paths: list[Path]
 
     def _row(self, choice: str | int) -> int:
         if not isinstance(choice, str):
@@ -115,7 +114,7 @@ class Tuned(Fitted):
             np.argmax(loss[first:] <= loss[best] + self.scores[f"{self.criterion}_se"].iloc[best])
         )
 
-    def _locate(self, row: int) -> tuple[Any, int]:
+    def _locate(self, row: int) -> tuple[Path, int]:
         for path in self.paths:
             if row < len(path.lambdas):
                 break
@@ -137,7 +136,7 @@ class Tuned(Fitted):
         return self.select("1se")
 
     @property
-    def path(self) -> Any:
+    def path(self) -> Path:
         """The path that holds the best fit."""
         return self._locate(self._row("best"))[0]
 
@@ -153,10 +152,6 @@ class Tuned(Fitted):
     def params(self) -> pd.Series:
         return self.best.params
 
-    @property
-    def _chosen(self) -> Any:
-        return self.best
-
     def predict(self, *arguments: Any, **options: Any) -> Any:
         """By the best fit."""
         return self.best.predict(*arguments, **options)
@@ -170,4 +165,15 @@ class Tuned(Fitted):
         rows = {choice: self._row(choice) for choice in ("best", "1se")}
         shown = [name for name in self.scores if not name.endswith("_se") or name.startswith(self.criterion)]
         tables = {"Choices": self.scores.iloc[list(rows.values())][shown].set_axis(list(rows))}
-        return Summary("Cross-validation", {"formula": self.formula}, header, tables, self._report.footnotes)
+        return Summary(
+            "Cross-validation", {"formula": self.formula}, header, tables, self.diagnostics.footnotes
+        )
+
+
+def chosen_fit(fit: Fitted) -> Result:
+    """The one fit that predicts on this one's behalf."""
+    if isinstance(fit, Result):
+        return fit
+    if isinstance(fit, Tuned):
+        return fit.best
+    raise TypeError("This is a path of fits. Choose one with select().")

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ordinal._types import Floats, Ints, Seed
+from ordinal._types import Bools, Floats, Ints, Labelled, Seed
 from ordinal.base.estimates import Estimates
 from ordinal.base.scores import likeliest
 from ordinal.design.frame import Frame
 from ordinal.formula.factors import is_number
-from ordinal.messages import check_count
+from ordinal.messages import check_count, counted, listing, warn
 
 PREDICTION_TYPES = ("prob", "cum_prob", "class", "linear", "mean")
 
@@ -25,13 +24,13 @@ def level_scores(levels: Sequence[Any]) -> Floats:
     return np.arange(1.0, len(levels) + 1)
 
 
-def indexed(values: Floats, frame: Frame, whole_table: bool, columns: Any = None) -> Any:
+def indexed(values: Floats, frame: Frame, whole_table: bool, columns: Any = None) -> Labelled:
     """A Series or DataFrame over the frame's rows, or over its whole table with NaN for the others."""
     values, index = (frame.spread(values), frame.table.data.index) if whole_table else (values, frame.index)
     return pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
 
 
-def present(values: Floats, kind: str, levels: Sequence[Any], frame: Frame, whole_table: bool) -> Any:
+def present(values: Floats, kind: str, levels: Sequence[Any], frame: Frame, whole_table: bool) -> Labelled:
     """`values` are probabilities, or already the linear predictor."""
     if kind == "cum_prob":
         values = np.minimum(np.cumsum(values, axis=1), 1.0)
@@ -64,10 +63,10 @@ def simulated_levels(probabilities: pd.DataFrame, n_sim: int, seed: Seed) -> pd.
 class Prediction:
     """Predictions with their standard errors and confidence limits."""
 
-    predicted: Any
-    se: Any
-    lower: Any
-    upper: Any
+    predicted: Labelled
+    se: Labelled
+    lower: Labelled
+    upper: Labelled
 
     def summary_frame(self) -> pd.DataFrame:
         return pd.concat(vars(self), axis=1)
@@ -90,18 +89,10 @@ def summarised(
     return probabilities, gradients
 
 
-def probability_limits(values: Floats, errors: Floats, z: float) -> list[Floats]:
-    """Wald's interval on the logit scale."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        reach = np.where((values > 0) & (values < 1), z * errors / (values * (1 - values)), 0 * errors)
-        return [special.expit(special.logit(values) + side * reach) for side in (-1, 1)]
-
-
-def with_intervals(
-    probabilities: Floats, gradients: Floats, kind: str, levels: Sequence[Any], estimates: Estimates, z: float
-) -> list[Floats]:
-    values, gradients = summarised(probabilities, gradients, kind, levels)
-    errors = estimates.delta_errors(gradients.reshape(-1, gradients.shape[2])).reshape(values.shape)
-    if kind == "mean":
-        return [part[:, 0] for part in (values, errors, values - z * errors, values + z * errors)]
-    return [values, errors, *probability_limits(values, errors, z)]
+def warn_of_aliased(rows: Bools, estimates: Estimates) -> None:
+    """`rows` marks the predictions that the data cannot tell."""
+    if count := rows.sum():
+        warn(
+            f"The predictions for {counted(count, 'row')} depend on aliased coefficients, which the data could not "
+            f"estimate and which were taken as zero: {listing(estimates.aliased_names)}."
+        )

@@ -1,5 +1,7 @@
 """How good predicted distributions were."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ordinal._types import Floats, Ints
@@ -22,3 +24,12 @@ def case_scores(probabilities: Floats, observed: Ints) -> dict[str, Floats]:
         "brier": (errors**2).sum(axis=-1),
         "rps": (errors.cumsum(axis=-1) ** 2).sum(axis=-1),
     }
+
+
+class Forecast(NamedTuple):
+    """Predicted distributions (cases x levels), each with the level that was observed and a weight."""
+
+    probabilities: Floats
+    observed: Ints
+    weights: Floats
+    levels: list[Any]

@@ -1,21 +1,23 @@
 """Starting values that the user, or a related fit, supplies."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ordinal._types import Bools, Floats
-from ordinal.base.result import Result
+from ordinal.base.result import Fitted, Result
 from ordinal.messages import listing, suggestion
 
+Start = Fitted | Mapping[str, float] | ArrayLike | None
 
-def starting_values(start: Any, names: Sequence[str], estimable: Bools, default: Floats) -> Floats:
+
+def starting_values(start: Start, names: Sequence[str], estimable: Bools, default: Floats) -> Floats:
     """The estimable parameters on the user's scale, from `default` where `start` is silent."""
     values = np.full(len(names), np.nan)
     if isinstance(start, Result):
-        known = dict(zip(start._estimates.estimable_names, start._estimates.values, strict=True))
+        known = dict(zip(start.estimates.estimable_names, start.estimates.values, strict=True))
         values[:] = [known.get(name, np.nan) for name in names]
     elif isinstance(start, Mapping) or (
         isinstance(start, pd.Series) and start.index.inferred_type == "string"

@@ -1,21 +1,23 @@
 """Cross-validation of any path of fits."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Floats, Seed
-from ordinal.base.diagnostics import Report
+from ordinal._types import Bools, Floats, Seed
+from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.folds import LeaveOneOut, Split, splits
-from ordinal.base.model import Forecast, Model
-from ordinal.base.path import Tuned
-from ordinal.base.scores import case_scores
+from ordinal.base.model import Model
+from ordinal.base.path import Path, Tuned
+from ordinal.base.scores import Forecast, case_scores
 from ordinal.messages import counted
 from ordinal.parallel import run_all
+
+M = TypeVar("M", bound=Model)
 
 SCORES = ("loglik", "misclass", "brier", "rps")
 
@@ -47,13 +49,13 @@ def settled_seed(seed: Seed) -> int:
     return seed if isinstance(seed, int) else int(np.random.default_rng(seed).integers(2**63))
 
 
-def as_kind(kind: Callable[..., Any], model: Any, **more: Any) -> Any:
+def as_kind(kind: type[M], model: Model, **more: Any) -> M:
     """The same model as another class, which has the same fields and perhaps more."""
-    wanted = {field.name for field in fields(kind)}  # type: ignore[arg-type]
+    wanted = {field.name for field in fields(kind)}
     return kind(**{name: getattr(model, name) for name in wanted - more.keys()}, **more)
 
 
-def fold_scores(forecasts: list[Forecast], counts: list[int], seen: Any, converged: bool) -> FoldScores:
+def fold_scores(forecasts: list[Forecast], counts: list[int], seen: Bools, converged: bool) -> FoldScores:
     """Each forecast has lambdas x cases x levels probabilities, for a path that may have ended short of its count.
 
     Cases at a level that the training rows lack are left out of the log-likelihood, for all candidates alike.
@@ -68,11 +70,11 @@ def fold_scores(forecasts: list[Forecast], counts: list[int], seen: Any, converg
     return FoldScores(np.vstack(parts), float(weights.sum()), float(weights[~known].sum()), converged)
 
 
-def _one_fold(model: Any, grids: Any, split: Split) -> FoldScores:
+def _one_fold(model: Any, grids: list[Floats], split: Split) -> FoldScores:
     return model.reweighted(split.train).scored_on(model.reweighted(split.test), grids)
 
 
-def cross_validated(model: Model, paths: list[Any], candidates: pd.DataFrame, tuning: Tuning) -> Tuned:
+def cross_validated(model: Model, paths: Sequence[Path], candidates: pd.DataFrame, tuning: Tuning) -> Tuned:
     """`model.scored_on(test, grids)` fits the model's paths on its own rows, and gives their FoldScores."""
     divisions = splits(model, tuning.folds, tuning.seed)
     task = partial(_one_fold, model, [path.lambdas for path in paths])
@@ -92,19 +94,23 @@ def cross_validated(model: Model, paths: list[Any], candidates: pd.DataFrame, tu
         raise ValueError(
             "No candidate gave probabilities in every fold: the thresholds cross. Use larger lambdas."
         )
-    report = Report(all(path.converged for path in paths), notes=list(paths[0]._report.notes))
-    report.troubles += dict.fromkeys(trouble for path in paths for trouble in path._report.troubles)
+    diagnostics = Diagnostics(all(path.converged for path in paths), notes=list(paths[0].diagnostics.notes))
+    diagnostics.troubles += dict.fromkeys(trouble for path in paths for trouble in path.diagnostics.troubles)
     if unseen := sum(fold.unseen for fold in folds):
-        report.cautions.append(
+        diagnostics.cautions.append(
             f"{counted(unseen, 'held-out case')} had a level that the training rows lacked. Such cases count "
             "in every score but the log-likelihood."
         )
     if invalid := int(scores[tuning.criterion].isna().sum()):
-        report.cautions.append(
+        diagnostics.cautions.append(
             f"{counted(invalid, 'candidate')} had crossing thresholds in some fold, and score NaN."
         )
     if failed := sum(not fold.converged for fold in folds):
-        report.troubles.append(f"Some fits did not converge in {counted(failed, 'fold')}. Raise max_iter.")
+        diagnostics.troubles.append(
+            Trouble(
+                "convergence", f"Some fits did not converge in {counted(failed, 'fold')}.", "Raise max_iter."
+            )
+        )
     formula, nobs = paths[0].formula, paths[0].nobs
     return Tuned(
         formula=formula,
@@ -112,7 +118,7 @@ def cross_validated(model: Model, paths: list[Any], candidates: pd.DataFrame, tu
         scores=scores,
         criterion=tuning.criterion,
         n_folds=int(count),
-        paths=paths,
-        _report=report,
-        _model=model,
+        paths=list(paths),
+        diagnostics=diagnostics,
+        model=model,
     )

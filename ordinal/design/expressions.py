@@ -12,7 +12,7 @@ import pandas as pd
 
 from ordinal.design.tables import Captured, Table
 from ordinal.formula.columns import Column, as_factor, as_numbers, missing_rows, read_column
-from ordinal.formula.evaluation import Evaluation
+from ordinal.formula.evaluation import Evaluator
 from ordinal.formula.factors import Factor
 from ordinal.formula.logic import OPERATORS, truth
 from ordinal.formula.syntax import NAME
@@ -27,7 +27,10 @@ _TYPES = (str, int, float, bool)  # as in x.astype(str)
 @storable("expression")
 @dataclass
 class Expression:
-    """`states` are what its calls learned. `kinds` has each column's kind in training, or its ordered levels."""
+    """`states` are what its calls learned, by their source.
+
+    `kinds` has each column's kind in training, or its ordered levels.
+    """
 
     text: str
     source: str
@@ -73,7 +76,6 @@ class Expression:
         self.kinds = [_kind(table.column(name)) for name in self.columns]
         inputs = self._inputs(table)
         values = self._run(inputs, len(table), learning=True)
-        self.states = {number: state for number, state in self.states.items() if state}
         if self.captured or re.search(r"[.\[]\D|\[\d", self.source):
             self.row_by_row = self._is_row_by_row(inputs, values)
         return values
@@ -121,7 +123,7 @@ class Expression:
         try:
             columns = {f"_{k}": column for k, column in enumerate(inputs)}
             with np.errstate(all="ignore"):
-                evaluate = Evaluation(self._namespace(), columns, n, self.states, learning)
+                evaluate = Evaluator(self._namespace(), columns, n, self.states, learning)
                 return _as_column(self.text, evaluate(compiled(self.source)[0]), n)
         except Exception as error:
             hints = (
@@ -181,9 +183,8 @@ def _as_in_training(table: Table, name: str, kind: str | list[Any]) -> Any:
     if kind == "boolean":
         return truth(column.categorical() if isinstance(column, Factor) else column)
     if isinstance(column, Factor) and kind != "number":
-        return (
-            np.asarray(column.categorical()) if column.kind in ("text", "boolean") else column.categorical()
-        )
+        as_plain = kind == "text" or column.kind in ("text", "boolean")
+        return np.asarray(column.categorical()) if as_plain else column.categorical()
     numbers = as_numbers(name, column)
     long = len(numbers) and table.series(name).dtype.kind in "iu" and np.fmax.reduce(np.abs(numbers)) >= 2**53
     return table.series(name).array if long else numbers

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ordinal._types import Floats
-from ordinal.design.frame import Frame, Reading
+from ordinal._types import Floats, Matrix
+from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
+from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.messages import listing
@@ -18,7 +19,7 @@ from ordinal.messages import listing
 MATRIX, OFFSET = "(X)", "offset(offset)"
 
 
-def as_matrix(X: Any) -> Any:
+def as_matrix(X: Any) -> Matrix:
     try:
         matrix = (
             sparse.csr_array(X, dtype=np.float64) if sparse.issparse(X) else np.asarray(X, dtype=np.float64)
@@ -41,17 +42,17 @@ def matrix_design(width: int, offset: bool) -> Design:
 
 
 def require_matrix(
-    reading: Reading, variables: dict[str, Variable], matrix: Any, offset: Any
+    reader: TableReader, variables: dict[str, Variable], matrix: Matrix, offset: Any
 ) -> dict[str, Any]:
-    """The values of the variables on every row, with the reading told of their gaps."""
-    if matrix.shape != (shape := (len(reading.table), len(variables[MATRIX].suffixes))):
+    """The values of the variables on every row, with the reader told of their gaps."""
+    if matrix.shape != (shape := (len(reader.table), len(variables[MATRIX].suffixes))):
         raise ValueError(f"X has shape {matrix.shape}, but needs {shape[0]:,} rows and {shape[1]:,} columns.")
     if (OFFSET in variables) != (offset is not None):
         raise ValueError(
             "Predict from the pair (X, offset) if the fit had an offset, and from X alone if not."
         )
-    values = {MATRIX: matrix if sparse.issparse(matrix) else reading.require("X", matrix)}
-    return values | ({} if offset is None else {OFFSET: reading.numbers("offset", offset)})
+    values = {MATRIX: matrix if sparse.issparse(matrix) else reader.require("X", matrix)}
+    return values | ({} if offset is None else {OFFSET: reader.numbers("offset", offset)})
 
 
 def with_values(frame: Frame, variables: dict[str, Variable], values: dict[str, Any]) -> Frame:
@@ -62,12 +63,12 @@ def with_values(frame: Frame, variables: dict[str, Variable], values: dict[str, 
 def matrix_frame(variables: dict[str, Variable], X: Any, offset: Any) -> Frame:
     """For prediction."""
     matrix = as_matrix(X)
-    reading = Reading(Table(pd.DataFrame(index=pd.RangeIndex(matrix.shape[0]))), predicting=True)
-    values = require_matrix(reading, variables, matrix, offset)
-    return with_values(reading.frame(), variables, values)
+    reader = TableReader(Table(pd.DataFrame(index=pd.RangeIndex(matrix.shape[0]))), predicting=True)
+    values = require_matrix(reader, variables, matrix, offset)
+    return with_values(reader.frame(), variables, values)
 
 
-def columns_of(design: Design, frame: Frame) -> Any:
+def columns_of(design: Design, frame: Frame) -> list[Floats] | Matrix:
     """A sequence of columns, or a sparse matrix."""
     if MATRIX not in design.variables:
         return design.columns(frame)

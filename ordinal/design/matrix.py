@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ordinal._types import Floats, Ints
+from ordinal._types import Bools, Floats, Ints
 from ordinal.design.frame import Frame
 from ordinal.design.memory import check_memory
 from ordinal.design.variables import Variable
@@ -85,6 +85,10 @@ class Design:
             parts = [[v.name + suffix for suffix in v.column_suffixes(full)] for v, full in variables]
             names += [":".join(reversed(choice)) for choice in itertools.product(*reversed(parts))]
         return names
+
+    def columns_within(self, variables: set[str]) -> Bools:
+        """Those of the terms made of these variables alone."""
+        return np.array([set(term) <= variables for term in self.terms], dtype=bool)[self.term_of_column]
 
     def check_size(self, n_rows: int, parameters_per_column: int = 1) -> None:
         """`parameters_per_column` is 0 for a solver that holds no Hessian."""

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ordinal.design.frame import Frame, Reading
+from ordinal.design.frame import Frame
+from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.formula.columns import Column, as_factor, as_numbers
@@ -18,7 +19,7 @@ from ordinal.messages import listing
 RESPONSE = "~"  # its key among the variables
 
 
-class Survey(NamedTuple):
+class Contents(NamedTuple):
     """What one partition holds. A factor's sketch has its levels, in about their shares; a number's has no rows."""
 
     n_rows: int
@@ -28,7 +29,7 @@ class Survey(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class PartitionReader:
     """The variables, as read from the table's empty outline. `agree` gives them their levels."""
 
     variables: dict[str, Variable]
@@ -42,28 +43,28 @@ class Plan:
             dict.fromkeys([*(name for v in variables for name in v.columns), *filter(None, [self.weights])])
         )
 
-    def _read(self, partition: pd.DataFrame) -> tuple[Reading, dict[str, Column], Any]:
+    def _read(self, partition: pd.DataFrame) -> tuple[TableReader, dict[str, Column], Any]:
         table = Table(partition)
-        reading = Reading(table, predicting=True)
+        reader = TableReader(table, predicting=True)
         if self.subset is not None and len(table):
-            reading.keep_only(_values(self.subset, table))
-        columns = {text: reading.require(v.name, _values(v, table)) for text, v in self.variables.items()}
-        weights = reading.weights(self.weights)
-        reading.settle()
-        picked = {text: reading.pick(column) for text, column in columns.items()}
-        return reading, picked, None if weights is None else reading.pick(weights)
+            reader.keep_only(_values(self.subset, table))
+        columns = {text: reader.require(v.name, _values(v, table)) for text, v in self.variables.items()}
+        weights = reader.weights(self.weights)
+        reader.settle()
+        picked = {text: reader.pick(column) for text, column in columns.items()}
+        return reader, picked, None if weights is None else reader.pick(weights)
 
-    def survey(self, partition: pd.DataFrame) -> Survey:
-        reading, columns, weights = self._read(partition)
+    def inspect(self, partition: pd.DataFrame) -> Contents:
+        reader, columns, weights = self._read(partition)
         n = len(columns[RESPONSE])
         columns[RESPONSE] = as_factor(columns[RESPONSE])
         sketches = {text: _sketch(column) for text, column in columns.items()}
-        return Survey(n, n if weights is None else weights.sum(), reading.dropped, sketches)
+        return Contents(n, n if weights is None else weights.sum(), reader.dropped, sketches)
 
-    def agree(self, surveys: list[Survey]) -> tuple[Frame, Factor]:
+    def agree(self, contents: list[Contents]) -> tuple[Frame, Factor]:
         """Fix every variable's coding. Returns a frame without rows, and the response's values."""
         sketches = {
-            text: _merged(variable.name, [survey.sketches[text] for survey in surveys if survey.n_rows])
+            text: _merged(variable.name, [held.sketches[text] for held in contents if held.n_rows])
             for text, variable in self.variables.items()
         }
         response = as_factor(sketches.pop(RESPONSE))
@@ -71,7 +72,7 @@ class Plan:
         return Frame(Table(pd.DataFrame()), None, self.variables, values), response
 
     def frame(self, partition: pd.DataFrame, levels: list[Any], weight_unit: float) -> Frame:
-        reading, columns, weights = self._read(partition)
+        reader, columns, weights = self._read(partition)
         extras = {"response": as_factor(columns.pop(RESPONSE)).recoded(levels).codes}
         values = {}
         for text, column in columns.items():
@@ -83,7 +84,7 @@ class Plan:
                 "The table changed between two passes over it. Persist it, or write it to files, first."
             )
         extras |= {} if weights is None else {"weights": weights / weight_unit}
-        return Frame(reading.table, reading.rows, self.variables, values, extras)
+        return Frame(reader.table, reader.rows, self.variables, values, extras)
 
 
 def _values(variable: Variable, table: Table) -> Column:

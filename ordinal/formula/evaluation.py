@@ -6,6 +6,7 @@ scale(x) + scale(z) learns from all of x and all of z, and no function meets a g
 
 import ast
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -30,7 +31,7 @@ _SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp
 _ARRAYS = (pd.Series, pd.DataFrame, np.ndarray, pd.api.extensions.ExtensionArray, pd.Index)
 
 
-class Evaluation(ast.NodeTransformer):
+class Evaluator(ast.NodeTransformer):
     """`states` holds, for each call, a transform's training state or a frozen summary such as mean(x)."""
 
     def __init__(
@@ -70,9 +71,9 @@ class Evaluation(ast.NodeTransformer):
 
     def _value(self, node: ast.expr) -> tuple[Any, bool]:
         """And whether it is a column."""
-        number, function = _callee(node)
-        if "frozen" in self.states.get(number, ()):
-            return self.states[number]["frozen"], False
+        key, function = _callee(node)
+        if "frozen" in self.states.get(key, ()):
+            return self.states[key]["frozen"], False
         if not isinstance(node, _SCOPES):
             self.generic_visit(node)
         operands = {name: self.columns[name] for name in self._inputs(node) - self.summaries}
@@ -85,34 +86,44 @@ class Evaluation(ast.NodeTransformer):
             return pd.Series(np.full(self.n, np.nan)), True
         code = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
         value = eval(code, {**self.namespace, **operands, "_call": partial(self._call, size)})
-        frozen = "frozen" in self.states.get(number, ())
+        frozen = "frozen" in self.states.get(key, ())
         # Arithmetic on a summary of several numbers is no column, even if there are as many rows.
-        if frozen or not (operands or number) or (column := _column(value, size)) is None:
+        if frozen or not (operands or key) or (column := _column(value, size)) is None:
             return (np.nan if value is pd.NA else value), False
         return _spread(column, rows), True
 
-    def _call(self, size: int, number: int, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        state = self.states.setdefault(str(number), {}) if self.learning else self.states.get(str(number), {})
-        if "frozen" in state:
-            return state["frozen"]
+    def _call(
+        self, size: int, key: str, function: Callable[..., Any], /, *arguments: Any, **keywords: Any
+    ) -> Any:
+        known = self.states.get(key, {})
+        if "frozen" in known:
+            return known["frozen"]
+        state = copy.deepcopy(known)
         if "_state" in getattr(getattr(function, "__code__", None), "co_varnames", ()):
-            return function(*arguments, **keywords, _state=state)
-        result = (ifelse if function is np.where and len(arguments) == 3 else function)(
-            *arguments, **keywords
-        )
-        single = np.isscalar(result) or isinstance(result, pd.Timestamp | pd.Timedelta)
-        if self.learning and (single or isinstance(result, np.ndarray | pd.Series) and len(result) != size):
-            state["frozen"] = result
+            result = function(*arguments, **keywords, _state=state)
+        else:
+            function = ifelse if function is np.where and len(arguments) == 3 else function
+            result = function(*arguments, **keywords)
+            single = np.isscalar(result) or isinstance(result, pd.Timestamp | pd.Timedelta)
+            if single or isinstance(result, np.ndarray | pd.Series) and len(result) != size:
+                state["frozen"] = result
+        if self.learning and state:
+            self.states[key] = state
+        elif repr(state) != repr(known):
+            raise ValueError(
+                "the model lacks what it learned from its training rows, and new rows cannot stand in for them. "
+                "If it was loaded, the file is damaged: fit and save it again"
+            )
         return result
 
 
 def _callee(node: ast.expr) -> tuple[str, str]:
-    """The number and name of the function or method that a step calls, if it does."""
+    """The state's key, and the name of the function or method that a step calls, if it does."""
     if not isinstance(node, ast.Call):
         return "", ""
-    numbered = getattr(node.func, "id", "") == "_call"
-    function = node.args[1] if numbered else node.func
-    return ast.unparse(node.args[0]) * numbered, getattr(function, "id", getattr(function, "attr", ""))
+    routed = getattr(node.func, "id", "") == "_call"
+    key, function = (ast.literal_eval(node.args[0]), node.args[1]) if routed else ("", node.func)
+    return key, getattr(function, "id", getattr(function, "attr", ""))
 
 
 def _present(column: Any) -> Bools:

@@ -24,6 +24,13 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
+def spelled_value(text: str) -> str | float:
+    """The number or truth that the text spells, or else the text."""
+    if is_number(text):
+        return int(text) if text.isdecimal() else float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
 def plain(value: Any) -> Any:
     """A level as a Python scalar, with 2.0 as 2 and single precision's 0.1 as 0.1."""
     value = value.item() if isinstance(value, np.generic) else value
@@ -40,15 +47,9 @@ def positions(labels: Sequence[str], known: Sequence[str]) -> Ints:
     place = {label: k for k, label in enumerate(known)}
     found = np.array([place.get(label, -1) for label in labels], dtype=np.int32)
     if (found < 0).any():
-
-        def value(label: str) -> Any:
-            if is_number(label):
-                return int(label) if label.isdecimal() else float(label)
-            return {"true": 1, "false": 0}.get(label.lower(), label)
-
-        by_value = {value(label): k for label, k in place.items()}
+        by_value = {spelled_value(label): k for label, k in place.items()}
         for k in np.flatnonzero(found < 0).tolist():
-            found[k] = by_value.get(value(labels[k]), -1)
+            found[k] = by_value.get(spelled_value(labels[k]), -1)
     return found
 
 

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordinal.formula.factors import is_number, plain
-
-_TRUTHS = {"TRUE": True, "True": True, "true": True, "FALSE": False, "False": False, "false": False}
+from ordinal.formula.factors import plain, spelled_value
 
 
 def _labels(values: Any) -> list[Any]:
@@ -23,9 +21,9 @@ def _labels(values: Any) -> list[Any]:
 def truth(values: Any) -> Any:
     """True, False or NA. A number is true unless it is zero."""
     if labels := _labels(values):
-        if odd := [label for label in labels if label not in _TRUTHS]:
+        if odd := [label for label in labels if not isinstance(spelled_value(label), bool)]:
             raise ValueError(f"{odd[0]!r} is neither true nor false")
-        values = _TRUTHS[values] if isinstance(values, str) else pd.Series(values, dtype=object).map(_TRUTHS)
+        values = _as_numbers(values)
     if np.ndim(values) == 0:
         return pd.NA if pd.isna(values) else bool(values)
     values = pd.Series(values)
@@ -39,8 +37,7 @@ def _as_numbers(values: Any) -> Any:
     """Text that spells a number or a truth becomes it."""
 
     def read(value: Any) -> Any:
-        spelt = isinstance(value, str) and is_number(value)
-        return (int(value) if value.isdecimal() else float(value)) if spelt else _TRUTHS.get(value, value)
+        return spelled_value(value) if isinstance(value, str) else value
 
     if np.ndim(values) == 0:
         return read(values)

@@ -86,10 +86,10 @@ class _Percents(ast.NodeTransformer):
 
 
 class _Vectoriser(ast.NodeTransformer):
-    """Makes logic elementwise, and routes every call on data through _call(number, function, ...)."""
+    """Makes logic elementwise, and routes every call on data through _call(key, function, ...)."""
 
-    def __init__(self) -> None:
-        self.calls = 0
+    def __init__(self, source: str) -> None:
+        self.source = source
 
     @staticmethod
     def _call(name: str, *arguments: ast.expr) -> ast.Call:
@@ -125,10 +125,9 @@ class _Vectoriser(ast.NodeTransformer):
         self.generic_visit(node)
         if not _reads_columns(node):
             return node
-        self.calls += 1
-        return ast.Call(
-            ast.Name("_call", ast.Load()), [ast.Constant(self.calls), node.func, *node.args], node.keywords
-        )
+        # A saved model keeps the source, and what each call learned under that call's own text.
+        key = ast.Constant(ast.get_source_segment(self.source, node))
+        return ast.Call(ast.Name("_call", ast.Load()), [key, node.func, *node.args], node.keywords)
 
 
 @lru_cache(maxsize=1024)
@@ -143,4 +142,4 @@ def compiled(source: str) -> tuple[ast.expr, dict[str, bool]]:
     bound |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
     names = [node.id for node in nodes if isinstance(node, ast.Name) and not _reads_columns(node)]
     free = {name: name in called for name in names if name not in bound}
-    return _Vectoriser().visit(tree), free
+    return _Vectoriser(source).visit(tree), free

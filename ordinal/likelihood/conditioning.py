@@ -7,9 +7,9 @@ rounding would alias a raw year with its powers.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ordinal._core import Columns
@@ -84,6 +84,10 @@ class Aliases:
         return np.any(np.abs(values @ self.combinations) > self.tolerances, axis=1)
 
 
+def unestimable(aliases: Sequence[Aliases], columns: Sequence[Floats], n: int) -> Bools:
+    return np.any([np.zeros(n, dtype=bool), *(own.broken(columns, n) for own in aliases)], axis=0)
+
+
 @dataclass(frozen=True)
 class Factored:
     """The R factor of [1, columns - centre] over n rows."""
@@ -110,7 +114,7 @@ class Factored:
     def __add__(self, other: "Factored") -> "Factored":
         return Factored(_triangle(np.vstack([self.triangle, other.triangle])), self.centre, self.n + other.n)
 
-    def subset(self, columns: Any) -> "Factored":
+    def subset(self, columns: ArrayLike) -> "Factored":
         columns = np.asarray(columns, dtype=int)
         return Factored(self.triangle[:, np.r_[0, columns + 1]], self.centre[columns], self.n)
 

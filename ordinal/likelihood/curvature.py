@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Matrix
 from ordinal.storable import storable
 from ordinal.threads import single_threaded_blas
 
@@ -65,14 +65,14 @@ class Dense:
     def log_determinant(self) -> float:
         return -np.inf if self._factor is None else 2 * float(np.log(self._factor.diagonal()).sum())
 
-    def within(self, basis: Any) -> "Dense":
+    def within(self, basis: Matrix) -> "Dense":
         """B' H B, for a dense or sparse B."""
         return Dense(basis.T @ np.ascontiguousarray((basis.T @ self.matrix).T))
 
     def with_ridge(self, ridge: Floats) -> "Dense":
         return Dense(self.matrix + np.diag(ridge))
 
-    def variances(self, jacobian: Any) -> Floats:
+    def variances(self, jacobian: Matrix) -> Floats:
         """The diagonal of G H^-1 G'."""
         return np.asarray((jacobian * (jacobian @ self.inverse)).sum(axis=1))
 
@@ -98,7 +98,7 @@ class Bordered:
         return np.r_[self.main, self.corner.diagonal()]
 
     @cached_property
-    def _sparse(self) -> Any:
+    def _sparse(self) -> sparse.csr_array:
         band = sparse.diags_array([self.beside, self.main, self.beside], offsets=[-1, 0, 1])
         return sparse.block_array([[band, self.border], [self.border.T, self.corner]], format="csr")
 
@@ -132,7 +132,7 @@ class Bordered:
         inverse = self.solve(np.eye(len(self)))
         return np.full((len(self), len(self)), np.nan) if inverse is None else inverse
 
-    def variances(self, jacobian: Any) -> Floats:
+    def variances(self, jacobian: Matrix) -> Floats:
         """The diagonal of G H^-1 G', for a sparse G whose rows hold at most one threshold each."""
         m, p = self.border.shape
         solved = self._band_solve(np.hstack([self.border, np.zeros((m, 1))]))
@@ -153,3 +153,7 @@ class Bordered:
 def _cholesky(matrix: Floats) -> Floats | None:
     factor, failed = lapack.dpotrf(matrix, lower=True, clean=True)
     return None if failed or not np.isfinite(factor.diagonal()).all() else factor
+
+
+def dense(matrix: Matrix) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ordinal._types import Bools, Floats
-from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored
+from ordinal._types import Bools, Floats, Matrix
+from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored, unestimable
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.rows import Rows, RowSource
 from ordinal.likelihood.thresholds import Thresholds
@@ -109,7 +109,7 @@ class Layout:
     def with_link(self, name: str) -> "Layout":
         return replace(self, family=replace(self.family, link=replace(self.family.link, name=name)))
 
-    def to_user(self, x: Floats) -> tuple[Floats, Any]:
+    def to_user(self, x: Floats) -> tuple[Floats, Matrix]:
         """The estimable parameters on the user's scale, and their Jacobian."""
         _, location, scale, shape = self.blocks
         k = self.thresholds.size
@@ -157,7 +157,4 @@ class Layout:
         return np.r_[first, nominal, self.location.internal(beta), self.scale.internal(zeta), shape]
 
     def unestimable(self, rows: Rows) -> Bools:
-        broken = np.zeros(len(rows), dtype=bool)
-        for aliases in self.aliases:
-            broken |= aliases.broken(all_columns(rows), len(rows))
-        return broken
+        return unestimable(self.aliases, all_columns(rows), len(rows))

@@ -3,8 +3,8 @@
 import functools
 import operator
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -46,12 +46,15 @@ class Rows:
     def width(self) -> int:
         return len(self.location) + len(self.nominal) + len(self.scale)
 
-    def take(self, rows: Any) -> "Rows":
+    def take(self, rows: slice | Ints) -> "Rows":
         designs = (
             [column[rows] for column in design] for design in (self.location, self.nominal, self.scale)
         )
         vectors = (None if v is None else v[rows] for v in (self.weights, self.offset, self.scale_offset))
         return Rows(self.y[rows], *designs, *vectors, self.n_jobs)  # type: ignore[arg-type, call-arg]
+
+    def shifted(self, shift: Floats) -> "Rows":
+        return replace(self, offset=shift if self.offset is None else self.offset + shift)
 
     def reduce(self, task: Callable[["Rows"], T], combine: Callable[[T, T], T] = operator.add) -> T:
         # The chunks depend on the shape alone, never on the number of threads.

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ordinal._types import Floats
 from ordinal.messages import check_choice, listing
@@ -25,7 +26,7 @@ class Thresholds:
     matrix: Floats | None = None
 
     @classmethod
-    def of(cls, threshold: Any, levels: Sequence[Any], reverse: bool = False) -> "Thresholds":
+    def of(cls, threshold: str | ArrayLike, levels: Sequence[Any], reverse: bool = False) -> "Thresholds":
         ranked = levels[::-1] if reverse else levels
         labels = [f"{low}|{high}" for low, high in zip(ranked, ranked[1:], strict=False)]
         if not isinstance(threshold, str):
@@ -93,7 +94,7 @@ class Thresholds:
         return found.x
 
 
-def _own_matrix(threshold: Any, levels: Sequence[Any]) -> Floats:
+def _own_matrix(threshold: str | ArrayLike, levels: Sequence[Any]) -> Floats:
     try:
         matrix = np.array(threshold, dtype=float)
     except (TypeError, ValueError) as error:

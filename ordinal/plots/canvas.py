@@ -1,12 +1,20 @@
 """Axes to draw on, and labels that stay text."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from ordinal._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def axes(ax: Any, xlabel: Any = "", ylabel: Any = "", rows: int = 0) -> Any:
+def axes(ax: Axes | None, xlabel: Any = "", ylabel: Any = "", rows: int = 0) -> Axes:
     """The given Axes, or new ones tall enough for so many labelled rows."""
     if ax is None:
         try:
@@ -25,22 +33,28 @@ def text(label: Any) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
-def level_colours(count: int) -> Any:
+def level_colours(count: int) -> Floats:
     from matplotlib import colormaps
 
     return colormaps["viridis"](np.linspace(0, 0.9, count))
 
 
-def legend(ax: Any, title: str = "") -> None:
+def legend(ax: Axes, title: str = "") -> None:
     if 0 < len(ax.get_legend_handles_labels()[0]) <= 20:
         ax.legend(title=text(title), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 
 
 def forest(
-    ax: Any, labels: Iterable[Any], values: Any, lower: Any, upper: Any, reference: float, xlabel: str
-) -> Any:
+    ax: Axes | None,
+    labels: Iterable[Any],
+    values: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    reference: float,
+    xlabel: str,
+) -> Axes:
     """A row for each estimate, from the top, with its interval."""
-    rows = np.arange(len(values))[::-1]
+    rows = np.arange(np.size(values))[::-1]
     ax = axes(ax, xlabel, rows=len(rows))
     ax.axvline(reference, color="0.7", linewidth=1)
     shown = len(rows) <= 100

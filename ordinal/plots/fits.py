@@ -1,25 +1,32 @@
 """Plots of one fitted model."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ordinal._types import Seed
+from ordinal._types import Names, Seed
 from ordinal.analysis.bootstrap import Bootstrap
+from ordinal.analysis.covariates import Covariates
 from ordinal.analysis.goodness import fagerland_hosmer_test
-from ordinal.analysis.predictors import Predictors
-from ordinal.analysis.refits import check_kind, model_of
-from ordinal.analysis.residuals import fitted_link, surrogate_residuals
+from ordinal.analysis.requirements import check_kind, model_of
+from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.base.hypotheses import ChiSquareTest
-from ordinal.base.predictions import with_intervals
-from ordinal.base.result import Result, normal_quantile
+from ordinal.base.intervals import normal_quantile
+from ordinal.base.predictions import summarised
+from ordinal.base.result import Result
 from ordinal.messages import check_count, chosen_names
 from ordinal.models.clm.result import OrdinalResult
+from ordinal.models.races.model import RaceModel
 from ordinal.models.races.result import RaceResult
 from ordinal.plots.canvas import axes, forest, legend, level_colours, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def probabilities(
@@ -29,27 +36,27 @@ def probabilities(
     cumulative: bool = False,
     at: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Each level's probability, or P(Y <= level), along the predictor `x`, with confidence bands.
 
     Other predictors are at their means or commonest levels, unless `at` sets them.
     """
-    predictors, z = Predictors(fit, "A plot of probabilities"), normal_quantile(alpha)
-    (along,), at = predictors.chosen(x), at or {}
+    covariates = Covariates(fit, "A plot of probabilities")
+    (along,), at = covariates.chosen(x), at or {}
     grid = (
         np.arange(len(along.levels))
         if along.levels
         else np.linspace(np.nanmin(along.values), np.nanmax(along.values), 101)
     )
     settings = {
-        name: predictors.all[name].code(at[name]) for name in chosen_names(at, predictors.all, "predictor")
+        name: covariates.all[name].code(at[name]) for name in chosen_names(at, covariates.all, "predictor")
     }
-    frame, kind = predictors.grid({**settings, x: grid}, len(grid)), "cum_prob" if cumulative else "prob"
-    pieces = [
-        with_intervals(*piece[1:], kind, fit.levels, fit._estimates, z) for piece in fit._gradients(frame)
-    ]
-    values, _, lower, upper = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    frame, kind = covariates.grid({**settings, x: grid}, len(grid)), "cum_prob" if cumulative else "prob"
+    found = fit.derive(
+        lambda own: summarised(*own.predictor("average").linearised(frame), kind, fit.levels)
+    ).each()
+    values, (lower, upper) = found.values, found.limits(alpha, probability=True)
     ax, colours = axes(ax, x, "P(Y ≤ level)" if cumulative else "probability"), level_colours(len(fit.levels))
     for k, level in enumerate(fit.levels[:-1] if cumulative else fit.levels):
         if along.levels:
@@ -73,18 +80,18 @@ def _with_members(params: Any, names: list[str]) -> list[str]:
 
 
 def _slopes(fit: Result, params: Any) -> list[str]:
-    names = fit._estimates.estimable_names
-    return _with_members(params, names) if params is not None else names[fit._n_intercepts :] or names
+    names = fit.estimates.estimable_names
+    return _with_members(params, names) if params is not None else names[fit.n_intercepts :] or names
 
 
 def coefficients(
     fit: Result | Bootstrap,
-    params: Any = None,
+    params: Names | None = None,
     *,
     alpha: float = 0.05,
     method: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """A forest plot of a fit's coefficients, or of a bootstrap's intervals. `method` is as in their `conf_int`."""
     if isinstance(fit, Bootstrap):
         names = _with_members(params, list(fit.params.index))
@@ -103,7 +110,7 @@ def coefficients(
     )
 
 
-def profile(fit: Result, param: str, *, alpha: float = 0.05, ax: Any = None) -> Any:
+def profile(fit: Result, param: str, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
     """A parameter's relative profile likelihood, with Wald's approximation and the interval's cut-off."""
     check_kind(fit, "plots.profile")
     table = fit.profile(param, points=20)
@@ -123,10 +130,11 @@ def profile(fit: Result, param: str, *, alpha: float = 0.05, ax: Any = None) -> 
     return ax
 
 
-def slices(fit: Result, params: Any = None, *, reach: float = 4.0, ax: Any = None) -> Any:
+def slices(fit: Result, params: Names | None = None, *, reach: float = 4.0, ax: Axes | None = None) -> Axes:
     """The log-likelihood along each parameter with the others held fixed, against the parabola of a regular fit."""
     check_kind(fit, "plots.slices")
-    every = fit._curves(fit._estimates.estimable_names)
+    fit.estimates.check_likelihood("plots.slices")
+    every = model_of(fit, "plots.slices").curves(fit, fit.estimates.estimable_names)
     own = {name: every[name] for name in chosen_names(params, every)}
     directions = pd.DataFrame(np.linalg.pinv([curve.form for curve in every.values()]), columns=list(every))
     ax, grid = (
@@ -146,17 +154,17 @@ def slices(fit: Result, params: Any = None, *, reach: float = 4.0, ax: Any = Non
     return ax
 
 
-def residuals(fit: OrdinalResult, x: str | None = None, *, seed: Seed = None, ax: Any = None) -> Any:
+def residuals(fit: OrdinalResult, x: str | None = None, *, seed: Seed = None, ax: Axes | None = None) -> Axes:
     """Surrogate residuals against a column `x`, with local medians; or without one, against their quantiles."""
     values = surrogate_residuals(fit, seed=seed).to_numpy()
     if x is None:
-        link = fitted_link(fit)
+        link = fit.predictor().link
         expected = link.quantile((np.arange(len(values)) + 0.5) / len(values)) - link.centre
         ax = axes(ax, f"{link.name} quantile", "surrogate residual")
         ax.axline((0, 0), slope=1, color="0.7", linewidth=1)
         ax.plot(expected, np.sort(values), ".")
         return ax
-    model = fit._model
+    model = model_of(fit, "plots.residuals")
     along = model.frame.table.series(x).iloc[model.frame.positions[model.case_rows]].reset_index(drop=True)
     ax = axes(ax, x, "surrogate residual")
     ax.axhline(0, color="0.7", linewidth=1)
@@ -175,7 +183,7 @@ def residuals(fit: OrdinalResult, x: str | None = None, *, seed: Seed = None, ax
     return ax
 
 
-def observed_expected(test: ChiSquareTest | OrdinalResult, *, ax: Any = None) -> Any:
+def observed_expected(test: ChiSquareTest | OrdinalResult, *, ax: Axes | None = None) -> Axes:
     """The cells of a goodness-of-fit test; for a fit, of the Fagerland-Hosmer test. The band is ±2 √expected."""
     test = test if isinstance(test, ChiSquareTest) else fagerland_hosmer_test(test)
     if "expected" not in test.tables:
@@ -192,11 +200,11 @@ def observed_expected(test: ChiSquareTest | OrdinalResult, *, ax: Any = None) ->
     return ax
 
 
-def calibration(fit: RaceResult, bins: int = 10, *, ax: Any = None) -> Any:
+def calibration(fit: RaceResult, bins: int = 10, *, ax: Axes | None = None) -> Axes:
     """The share of runners who won against their predicted chance, in groups, with 95% Jeffreys intervals."""
     check_count("bins", bins)
-    model = model_of(fit, "A calibration plot", RaceResult)
-    finishes, chances = model.finishes, fit._win(model.frame)[model.order]
+    model = cast(RaceModel, model_of(fit, "A calibration plot", RaceResult))
+    finishes, chances = model.finishes, fit.predictor().win(model.frame)[model.order]
     start, after = finishes.ties
     won = (start == finishes.race_start) / (after - start)
     groups = np.array_split(np.argsort(chances, kind="stable"), min(bins, len(chances)))

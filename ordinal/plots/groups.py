@@ -1,16 +1,21 @@
 """Plots with a row for each object or group."""
 
-from typing import Any
+from __future__ import annotations
 
-from ordinal.analysis.refits import check_kind
-from ordinal.base.result import normal_quantile
+from typing import TYPE_CHECKING
+
+from ordinal.analysis.requirements import check_kind
+from ordinal.base.intervals import normal_quantile
 from ordinal.messages import chosen_names
 from ordinal.models.clmm.result import MixedResult
 from ordinal.models.pairs.result import PairResult
 from ordinal.plots.canvas import forest
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def ranking(fit: PairResult, *, quasi: bool = False, alpha: float = 0.05, ax: Any = None) -> Any:
+
+def ranking(fit: PairResult, *, quasi: bool = False, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
     """The objects from best to worst, with intervals from their standard errors or quasi standard errors."""
     check_kind(fit, "plots.ranking", PairResult)
     table = fit.ranking(alpha)
@@ -24,8 +29,8 @@ def caterpillar(
     effect: str | None = None,
     *,
     alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """A group's conditional modes in order, with intervals. By default the first effect of the first group."""
     check_kind(fit, "plots.caterpillar", MixedResult)
     group = chosen_names(group, fit.random_effects, "group")[0]

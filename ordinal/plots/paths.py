@@ -1,16 +1,21 @@
 """Plots along a path of penalties."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ordinal._types import Floats
-from ordinal.analysis.refits import check_kind
+from ordinal.analysis.requirements import check_kind
 from ordinal.base.path import Path, Tuned
 from ordinal.messages import check_choice
 from ordinal.models.pairs.lasso_result import FusionPath
 from ordinal.plots.canvas import axes, legend, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _path_of(fit: Path | Tuned, purpose: str) -> Path:
@@ -19,7 +24,7 @@ def _path_of(fit: Path | Tuned, purpose: str) -> Path:
     return whole
 
 
-def _lambda_axes(ax: Any, lambdas: Floats, ylabel: str, fit: Path | Tuned) -> Any:
+def _lambda_axes(ax: Axes | None, lambdas: Floats, ylabel: str, fit: Path | Tuned) -> Axes:
     """The penalty falls from left to right. A tuned fit's choice is marked."""
     ax = axes(ax, "λ", ylabel)
     if lambdas.min() > 0:
@@ -28,7 +33,9 @@ def _lambda_axes(ax: Any, lambdas: Floats, ylabel: str, fit: Path | Tuned) -> An
         ax.set_xscale("symlog", linthresh=lambdas[lambdas > 0].min(initial=1))
     ax.xaxis.set_inverted(True)
     if lambdas.max() < 50 * lambdas.min():  # too short a range for powers of ten alone
-        ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        from matplotlib.ticker import LogLocator
+
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
     if isinstance(fit, Tuned):
@@ -36,15 +43,15 @@ def _lambda_axes(ax: Any, lambdas: Floats, ylabel: str, fit: Path | Tuned) -> An
     return ax
 
 
-def path(fit: Path | Tuned, term: str | None = None, *, ax: Any = None) -> Any:
+def path(fit: Path | Tuned, term: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The coefficients along a path, labelled at its end: all that enter, or those of one term."""
     whole = _path_of(fit, "plots.path")
-    table = whole._trajectories(term)
+    table = whole.trajectories(term)
     ax = _lambda_axes(ax, whole.lambdas, term or table.columns.name or "coefficient", fit)
     return _labelled_lines(ax, whole.lambdas, table)
 
 
-def term_sizes(fit: Path | Tuned, measure: str = "l2", *, ax: Any = None) -> Any:
+def term_sizes(fit: Path | Tuned, measure: str = "l2", *, ax: Axes | None = None) -> Axes:
     """One line for each term of a `btllasso` path: its ``"l2"`` norm, or the size of its ``"penalty"``."""
     whole = _path_of(fit, "plots.term_sizes")
     if not isinstance(whole, FusionPath):
@@ -53,7 +60,7 @@ def term_sizes(fit: Path | Tuned, measure: str = "l2", *, ax: Any = None) -> Any
     return _labelled_lines(ax, whole.lambdas, whole.sizes(measure))
 
 
-def _labelled_lines(ax: Any, lambdas: Floats, table: pd.DataFrame) -> Any:
+def _labelled_lines(ax: Axes, lambdas: Floats, table: pd.DataFrame) -> Axes:
     lines = ax.plot(lambdas, table.to_numpy(), linewidth=1.2) if table.size else []
     ends = table.iloc[-1].to_numpy()
     labelled = sorted(np.argsort(-np.abs(ends))[:24], key=ends.__getitem__)
@@ -81,16 +88,16 @@ def _spaced(heights: Floats, gap: float) -> Floats:
     return np.clip(isotonic_regression(heights - steps).x, 0, 1 - steps.max(initial=0)) + steps
 
 
-def n_terms(fit: Path | Tuned, *, ax: Any = None) -> Any:
+def n_terms(fit: Path | Tuned, *, ax: Axes | None = None) -> Axes:
     """The number of free parameters along a path."""
     whole = _path_of(fit, "plots.n_terms")
     ax = _lambda_axes(ax, whole.lambdas, "free parameters", fit)
     ax.step(whole.lambdas, whole.df, where="post")
-    ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params("y", integer=True)
     return ax
 
 
-def validation(tuned: Tuned, score: str | None = None, *, ax: Any = None) -> Any:
+def validation(tuned: Tuned, score: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A cross-validated score with its standard error. Lines mark the best and one-standard-error choices."""
     check_kind(tuned, "plots.validation", Tuned)
     score, scores = score or tuned.criterion, tuned.scores

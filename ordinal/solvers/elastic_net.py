@@ -12,7 +12,7 @@ from ordinal.kernels.net_columns import NetColumns
 from ordinal.kernels.net_loss import NetLoss
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.thresholds import Thresholds
-from ordinal.solvers.lambda_grid import Grid
+from ordinal.solvers.lambda_grid import LambdaGrid
 from ordinal.solvers.newton import InfeasibleStart
 
 
@@ -111,7 +111,7 @@ class NetProblem:
             raise InfeasibleStart("The offset gives the data zero probability. Is it on too large a scale?")
         return solver
 
-    def path(self, alpha: float, grid: Grid) -> NetPath:
+    def path(self, alpha: float, grid: LambdaGrid) -> NetPath:
         solver, total = self._solver(self.penalty.power), self.weights.sum()
         l1, l2 = (
             self._factors * np.sqrt(self._sizes) / self._units,

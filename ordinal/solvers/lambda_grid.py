@@ -10,7 +10,7 @@ from ordinal.messages import check_count, check_fraction, listing
 
 
 @dataclass(frozen=True)
-class Grid:
+class LambdaGrid:
     """The given lambdas, or how to space them below the largest that matters."""
 
     lambdas: Any = None

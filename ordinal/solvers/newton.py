@@ -31,6 +31,10 @@ class Control:
             raise ValueError(f"tol and step_tol must be positive, not {self.tol!r} and {self.step_tol!r}.")
 
 
+# Enough for a start.
+ROUGH = Control(tol=np.inf, step_tol=1e-2, max_iter=12)
+
+
 @dataclass(frozen=True)
 class Solution:
     """`status` is "flat" where steps go on but gain nothing: a ridge, or a maximum at infinity."""

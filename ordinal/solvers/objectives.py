@@ -1,16 +1,15 @@
 """Objectives made from others: restricted to a subspace, penalised, or with their curvature learned on the way."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Matrix
 from ordinal.likelihood.curvature import Dense, Evaluation
 from ordinal.solvers.newton import Objective
 
 
-def restricted(objective: Objective, basis: Any) -> Objective:
+def restricted(objective: Objective, basis: Matrix) -> Objective:
     """As a function of x, where its own parameters are basis @ x."""
 
     def evaluate(x: Floats) -> Evaluation:

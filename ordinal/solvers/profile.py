@@ -1,12 +1,11 @@
 """Profile likelihoods: the maximum with one linear form of the parameters held fixed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ordinal._types import Floats
 from ordinal.likelihood.curvature import Dense, Evaluation
@@ -17,7 +16,7 @@ FARTHEST = 1e3  # on the standardised scale; a limit beyond it is infinite
 
 
 @dataclass(frozen=True)
-class Constrained:
+class WithinPlane:
     """An information matrix within the plane at right angles to the unit vector `normal`."""
 
     information: Any
@@ -101,7 +100,7 @@ class Curve:
         def within_plane(x: Floats) -> Evaluation:
             last[:] = [at := self.objective(x)]
             return Evaluation(
-                at.value, at.gradient - normal * (normal @ at.gradient), Constrained(at.information, normal)
+                at.value, at.gradient - normal * (normal @ at.gradient), WithinPlane(at.information, normal)
             )
 
         for share in 0.5 ** np.arange(12):
@@ -160,8 +159,8 @@ class Curve:
 
 
 def linear_curves(
-    names: Sequence[str], forms: Any, objective: Objective, top: Floats, unit: float = 1.0
+    names: Sequence[str], forms: Mapping[str, Floats], objective: Objective, top: Floats, unit: float
 ) -> dict[str, Curve]:
-    """For parameters that are the rows of `forms` times the solver's."""
-    at_top, forms = cache(lambda: objective(top)), forms.toarray() if sparse.issparse(forms) else forms
-    return {name: Curve(objective, top, at_top, form, unit) for name, form in zip(names, forms, strict=True)}
+    """For those named parameters that have a form in the solver's."""
+    at_top = cache(lambda: objective(top))
+    return {name: Curve(objective, top, at_top, forms[name], unit) for name in names if name in forms}

@@ -27,7 +27,7 @@ def test_fits_that_are_not_nested_get_no_p_value(survey):
 
 def test_type_3_is_wald_under_sum_contrasts(survey):
     summed = clm("y ~ C(region, contr.sum) * C(treated, contr.sum) + C(region, contr.sum) * age", survey)
-    direct = [summed.wald_test(term).statistic for term in summed._model.design.labels]
+    direct = [summed.wald_test(term).statistic for term in summed.model.design.labels]
     table = anova(clm("y ~ region * factor(treated) + region * age", survey), type=3)
     np.testing.assert_allclose(table.statistic, direct)
 

@@ -43,7 +43,7 @@ def test_divisions_are_seeded_and_count_cases(housing, method, cases):
 
 
 def test_clusters_stay_together(survey):
-    for split in Cases.of(clm("y ~ age", survey, groups="site")._model).folds(4, np.random.default_rng(0)):
+    for split in Cases.of(clm("y ~ age", survey, groups="site").model).folds(4, np.random.default_rng(0)):
         assert not set(survey.site[split.train > 0]) & set(survey.site[split.test > 0])
 
 

@@ -8,6 +8,8 @@ import pytest
 
 import ordinal
 from ordinal import clm, load
+from ordinal.base.codec import decoded
+from ordinal.base.migrations import VERSION, migrated
 from tests.saved import FOLDER, KINDS, PAIRS, RATINGS, chosen, fitted, predictions
 from tests.support import ratings
 
@@ -40,8 +42,8 @@ def test_files_of_every_released_format_open(saved):
     np.testing.assert_allclose(predictions(saved.stem, fit), expected["predictions"], atol=1e-12)
 
 
-def test_every_kind_has_a_file():
-    assert {file.stem for file in FOLDER.glob("v*/*.json")} == set(KINDS)
+def test_every_kind_has_a_file_of_the_current_format():
+    assert {file.stem for file in FOLDER.glob(f"v{VERSION}/*.json")} == set(KINDS)
 
 
 def test_the_file_holds_no_rows(file):
@@ -106,3 +108,42 @@ def test_the_results_of_analyses_pickle():
         fit.get_prediction(),
     ]:
         assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "scale(x1)",
+        "I(x1 - mean(x1))",
+        "bs(x1, 4)",
+        "ns(x1, 3)",
+        "poly(x1, 2)",
+        "cut(x1, 3)",
+        "scale(cbind(x1, x2))",
+        "I(x1 > x1.median())",
+    ],
+)
+@pytest.mark.parametrize("rows", [1, 20])
+def test_a_file_without_learned_state_never_learns_from_new_rows(term, rows, file):
+    clm(f"y ~ {term}", RATINGS).save(file)
+    stored = json.loads(file.read_text())
+    stored["model"]["_design"]["location"]["variables"][term]["expression"]["states"].clear()
+    file.write_text(json.dumps(stored))
+    with pytest.raises(ValueError, match="Cannot compute"):
+        load(file).predict(RATINGS.head(rows))
+
+
+def test_state_is_kept_under_the_text_of_its_call_and_old_numbers_migrate(file):
+    term = "I(scale(log(x1 + 9)) * (x2 - mean(x2)) + scale(x3))"
+    (fit := clm(f"y ~ {term}", RATINGS)).save(file)
+    expression = json.loads(file.read_text())["model"]["_design"]["location"]["variables"][term]["expression"]
+    assert list(expression["states"]) == ["scale(log(_0 + 9))", "mean(_1)", "scale(_2)"]
+    numbered = expression | {"states": dict(zip("234", expression["states"].values(), strict=True))}
+    assert migrated(numbered, 1) == expression
+    assert load(file).predict(RATINGS[:3]).equals(fit.predict(RATINGS)[:3])
+
+
+def test_a_version_1_separation_is_still_one():
+    report = {"$": "report", "separated": True, "crossed": False, "converged": False, "troubles": ["a", "b"]}
+    diagnostics = decoded(migrated({"$": "any", "_report": report}, 1)["diagnostics"], {})
+    assert diagnostics.separated and diagnostics.footnotes == ["Warning: a", "Warning: b"]

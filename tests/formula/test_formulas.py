@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from ordinal import clm, clmnet
-from ordinal.design.frame import Frame, Reading
 from ordinal.design.matrix import Design
+from ordinal.design.reader import TableReader, prediction_frame
 from ordinal.design.tables import Table
 from ordinal.formula.syntax import parse, updated
 from tests.support import OWN, ratings
@@ -16,10 +16,10 @@ R = json.loads((OWN / "formulas.json").read_text())
 
 @pytest.mark.parametrize("formula", R["matrices"])
 def test_columns_are_those_of_r_in_training_and_on_new_rows(formula):
-    reading = Reading(Table(R["data"]))
+    reading = TableReader(Table(R["data"]))
     parsed = reading.formula(f"~ {formula}")
     design = Design.of(parsed, frame := reading.frame())
-    new = design.matrix(Frame.for_prediction(design.variables, R["new"]))
+    new = design.matrix(prediction_frame(design.variables, R["new"]))
     np.testing.assert_allclose(np.r_[design.matrix(frame)[:6], new], R["matrices"][formula], atol=1e-9)
 
 

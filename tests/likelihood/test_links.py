@@ -4,6 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ordinal.kernels.families import RowTerms
+from ordinal.kernels.links import interval_terms
 from ordinal.likelihood.links import Link
 from tests.support import LINKS, jacobian
 
@@ -63,3 +65,10 @@ def test_derivatives_match_differences(link, lower, width):
 def test_the_quantile_inverts_the_distribution(link):
     p = np.array([1e-6, 0.2, 0.5, 0.9, 1 - 1e-6])
     np.testing.assert_allclose(link.cdf(link.quantile(p)), p, rtol=1e-9)
+
+
+def test_the_kernels_refuse_a_link_or_family_that_they_lack():
+    with pytest.raises(ValueError, match="no link 'scobit'"):
+        interval_terms("scobit", 0.0, np.zeros(1), np.ones(1))
+    with pytest.raises(KeyError, match="stereotype"):
+        RowTerms("stereotype", "logit", 0.0, True, 2)

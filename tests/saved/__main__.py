@@ -1,6 +1,6 @@
 import json
 
-from ordinal.base.saving import VERSION
+from ordinal.base.migrations import VERSION
 from tests.saved import FOLDER, KINDS, chosen, fitted, predictions
 
 for kind in KINDS:

@@ -3,13 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from ordinal._types import PerRow
+from ordinal.base.call import Call, keywords
 from ordinal.base.covariance import Covariance
-from ordinal.base.model import Call, keywords
-from ordinal.design.frame import Reading
+from ordinal.base.result import announced
+from ordinal.base.starts import Start
+from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import Link
-from ordinal.models.clm.model import OrdinalModel, ordinal_fields, read_parts
+from ordinal.models.clm.design import ordinal_fields, read_parts
+from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.solvers.newton import Control
 from ordinal.threads import thread_count
@@ -20,19 +26,19 @@ def clm(
     data: Any,
     *,
     link: str = "logit",
-    threshold: Any = "flexible",
+    threshold: str | ArrayLike = "flexible",
     scale: str | None = None,
     nominal: str | None = None,
     family: str = "cumulative",
     reverse: bool = False,
     sign: str = "up",
-    weights: Any = None,
+    weights: PerRow | None = None,
     weight_type: str = "frequency",
     levels: Sequence[Any] | None = None,
-    subset: Any = None,
+    subset: PerRow | None = None,
     cov_type: str | None = None,
-    groups: Any = None,
-    start: Any = None,
+    groups: PerRow | None = None,
+    start: Start = None,
     tol: float = 1e-6,
     step_tol: float = 1e-8,
     max_iter: int = 200,
@@ -103,15 +109,13 @@ def clm(
     if type(data).__module__.startswith("dask") and hasattr(data, "columns"):
         from ordinal.models.clm.partitioned import fit_partitioned  # Dask is optional
 
-        result = fit_partitioned(formula, data, options, kind, control, covariance, start)
-        result._report.warn()
-        return result
+        return announced(fit_partitioned(formula, data, options, kind, control, covariance, start))
     call = Call(clm, formula, Table.of(data), options)
-    reading = Reading(call.table, subset, reserved=[weights, groups, subset])
-    response = reading.response(formula)
-    parts = read_parts(reading, formula, scale, nominal)
-    clusters = None if groups is None else reading.labels("groups", groups)
-    fields = ordinal_fields(reading, parts, response, levels, weights=reading.weights(weights), unit=clusters)
+    reader = TableReader(call.table, subset, reserved=[weights, groups, subset])
+    response = reader.response(formula)
+    parts = read_parts(reader, formula, scale, nominal)
+    clusters = None if groups is None else reader.labels("groups", groups)
+    fields = ordinal_fields(reader, parts, response, levels, weights=reader.weights(weights), unit=clusters)
     model = OrdinalModel(
         call=call,
         family=kind,
@@ -123,6 +127,4 @@ def clm(
     )
     if covariance.sampling:
         model = model.with_frame(model.frame.assign(weights=model.weights / model.weights.mean()))
-    result = model.fit(start)
-    result._report.warn()
-    return result
+    return announced(model.fit(start))

@@ -1,13 +1,17 @@
-"""The three designs of an ordinal regression."""
+"""The location, scale and nominal designs of an ordinal regression, and reading them from a table."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
+from ordinal.design.reader import TableReader
+from ordinal.design.response import observed_response
 from ordinal.design.variables import Variable
-from ordinal.formula.syntax import spell
+from ordinal.formula.syntax import Formula, spell
 from ordinal.likelihood.rows import Rows
 from ordinal.storable import storable
 
@@ -68,3 +72,34 @@ class OrdinalDesign:
             self.scale.offset(frame),
             n_jobs,
         )
+
+
+def read_parts(
+    reader: TableReader, formula: str, scale: str | None, nominal: str | None, random: bool = False
+) -> list[Formula]:
+    """The location, scale and nominal formulas."""
+    parts = [
+        reader.formula(formula, random),
+        reader.one_sided("scale", scale),
+        reader.one_sided("nominal", nominal),
+    ]
+    if parts[2].offsets:
+        raise ValueError("nominal cannot have an offset. Put it in the main formula.")
+    if not parts[0].intercept:
+        reader.remarks.append("The thresholds are the intercept, so it cannot be removed; it was kept.")
+    return parts
+
+
+def ordinal_fields(
+    reader: TableReader,
+    parts: list[Formula],
+    response: tuple[str, Any],
+    levels: Sequence[Any] | None,
+    **extras: Any,
+) -> dict[str, Any]:
+    """The fields of an OrdinalModel that come from the data."""
+    frame = reader.frame(**extras)
+    y, notes = observed_response(response[0], reader.pick(response[1]), levels)
+    frame = replace(frame.assign(response=y.codes), notes=frame.notes + notes)
+    design, scale, nominal = (Design.of(part, frame) for part in parts)
+    return {"frame": frame, "design": design, "scale": scale, "nominal": nominal, "levels": y.levels}

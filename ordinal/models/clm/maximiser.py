@@ -3,29 +3,25 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ordinal._types import Floats
-from ordinal.base.covariance import Covariance
 from ordinal.base.diagnosis import diagnose
-from ordinal.base.diagnostics import Report
+from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
-from ordinal.base.result import whole_if_possible
-from ordinal.base.starts import starting_values
+from ordinal.base.result import Result
+from ordinal.base.starts import Start, starting_values
 from ordinal.design.memory import check_memory
 from ordinal.likelihood.block_sums import OrdinalLikelihood
 from ordinal.likelihood.conditioning import Basis
 from ordinal.likelihood.layout import Layout
-from ordinal.likelihood.pointwise import Pointwise, margins
+from ordinal.likelihood.margins import margins
+from ordinal.likelihood.pointwise import Pointwise
 from ordinal.likelihood.rows import Rows, RowSource
 from ordinal.messages import counted
 from ordinal.models.clm.design import OrdinalDesign
-from ordinal.models.clm.result import OrdinalResult
-from ordinal.solvers.newton import Control, InfeasibleStart, Solution, newton
-
-ROUGH = Control(tol=np.inf, step_tol=1e-2, max_iter=12)
+from ordinal.solvers.newton import ROUGH, Control, InfeasibleStart, Solution, newton
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ class Maximiser:
     def names(self) -> list[str]:
         return self.design.parameter_names(self.layout.thresholds.names, self.layout.family.link.has_shape)
 
-    def solve(self, start: Any = None) -> Solution:
+    def solve(self, start: Start = None) -> Solution:
         layout = self.layout
         if layout.family.name == "acat":
             size = len(layout.thresholds) * (1 + len(layout.nominal))
@@ -57,19 +53,19 @@ class Maximiser:
                 8 * size**2, f"The acat family with {len(layout.thresholds) + 1:,} levels", "Merge levels."
             )
         if start is None:
-            return self._from_scratch()
+            return self.from_scratch()
         default = layout.to_user(self._null_start())[0]
-        return self._newton(layout.from_user(starting_values(start, self.names, layout.estimable, default)))
+        return self.newton(layout.from_user(starting_values(start, self.names, layout.estimable, default)))
 
-    def solve_near(self, related: Any) -> Solution:
+    def solve_near(self, related: Result) -> Solution:
         """From a related fit's estimates if they lead to a maximum, else from scratch."""
         try:
             solution = self.solve(related if related.converged else None)
         except InfeasibleStart:
-            return self._from_scratch()
-        return solution if solution.converged or not related.converged else self._from_scratch()
+            return self.from_scratch()
+        return solution if solution.converged or not related.converged else self.from_scratch()
 
-    def _newton(self, start: Floats) -> Solution:
+    def newton(self, start: Floats) -> Solution:
         return newton(OrdinalLikelihood(self.layout, self.source), start, self.control, self.unit)
 
     def _mean(self, vector: str) -> float:
@@ -91,55 +87,41 @@ class Maximiser:
         )
         return x
 
-    def _from_scratch(self) -> Solution:
+    def from_scratch(self) -> Solution:
         link = self.layout.family.link
         if link.has_shape:
             return self._from_special_cases(link.kind.special_cases)
         start = self._null_start()
         if not link.kind.log_concave:
             # Its likelihood is not concave, and its null thresholds lie far out. Logit's fit is a safe start.
-            logit = replace(self, layout=self.layout.with_link("logit"), control=ROUGH)._from_scratch()
-            return self._newton(logit.x)
+            logit = replace(self, layout=self.layout.with_link("logit"), control=ROUGH).from_scratch()
+            return self.newton(logit.x)
         sample = self.source.thinned(max(len(self.source) // 32, 4096, 50 * len(start)))
         if sample is not self.source:
             pilot = replace(self, source=sample, control=ROUGH)
-            if pilot.counts.all() and (rough := pilot._newton(start)).converged:
+            if pilot.counts.all() and (rough := pilot.newton(start)).converged:
                 try:
-                    return self._newton(rough.x)
+                    return self.newton(rough.x)
                 except InfeasibleStart:  # nominal thresholds may cross outside the sample
                     pass
-        return self._newton(start)
+        return self.newton(start)
 
     def _from_special_cases(self, shapes: Mapping[str, float]) -> Solution:
         """Start from the best fixed link within the family, so the fit is never worse than any of them."""
-        fits = {name: replace(self, layout=self.layout.with_link(name))._from_scratch() for name in shapes}
+        fits = {name: replace(self, layout=self.layout.with_link(name)).from_scratch() for name in shapes}
         best = max(fits, key=lambda name: fits[name].at.value)
-        return self._newton(np.r_[fits[best].x, shapes[best]])
+        return self.newton(np.r_[fits[best].x, shapes[best]])
 
-    def result(
-        self, solution: Solution, formula: str, levels: list[Any], covariance: Covariance, meat: Floats | None
-    ) -> OrdinalResult:
+    def estimates(self, solution: Solution) -> Estimates:
         values, jacobian = self.layout.to_user(solution.x)
-        estimates = Estimates(
-            self.names, self.layout.estimable, values, solution.x, jacobian, solution.at.information, meat
-        )
-        return OrdinalResult(
-            formula=formula,
-            nobs=whole_if_possible(self.counts.sum()),
-            llf=float(solution.at.value),
-            cov_type=covariance.kind,
-            levels=levels,
-            _report=self.report(solution, estimates),
-            _estimates=estimates,
-            _pseudo=covariance.sampling,
-            _design=self.design,
-            _layout=self.layout,
+        return Estimates(
+            self.names, self.layout.estimable, values, solution.x, jacobian, solution.at.information
         )
 
-    def report(self, solution: Solution, estimates: Estimates, further: Sequence[str] = ()) -> Report:
+    def diagnose(self, solution: Solution, estimates: Estimates, further: Sequence[str] = ()) -> Diagnostics:
         """`further` names any parameters after the layout's."""
         layout, source = self.layout, self.source
-        report = diagnose(
+        diagnostics = diagnose(
             solution,
             estimates,
             [*self.design.parameter_terms(layout.thresholds.names, layout.family.link.has_shape), *further],
@@ -148,17 +130,24 @@ class Maximiser:
             margins=(lambda: margins(layout, source)) if isinstance(source, Rows) else None,
             remedy="Drop or merge those terms' levels, or penalise the fit with clmnet.",
         )
-        if (link := layout.family.link).kind.at_zero_bound and estimates.values[-1] < 1e-12:
-            report.troubles.append(
-                f"The {link.name.title()} parameter is at its bound of zero, where it has no standard error. "
-                f"That is the {link.kind.at_zero_bound} link: use it instead."
+        link, troubles = layout.family.link, diagnostics.troubles
+        if link.kind.at_zero_bound and estimates.values[-1] < 1e-12:
+            cause = (
+                f"The {link.name.title()} parameter is at its bound of zero, where it has no standard error."
+            )
+            troubles.append(
+                Trouble("boundary", cause, f"That is the {link.kind.at_zero_bound} link: use it instead.")
             )
         if not np.isfinite(estimates.values).all():
-            report.troubles.append("The estimates overflow on the scale of the data. Centre the scale terms.")
-        if crossing := crossing_trouble(layout, solution.x, source):
-            report.troubles += crossing
-            report.crossed = True
-        return report
+            troubles.append(
+                Trouble(
+                    "convergence",
+                    "The estimates overflow on the scale of the data.",
+                    "Centre the scale terms.",
+                )
+            )
+        troubles += crossing_trouble(layout, solution.x, source)
+        return diagnostics
 
     def null_loglik(self) -> float:
         layout, counts = self.layout, self.counts
@@ -169,10 +158,10 @@ class Maximiser:
             seen = np.flatnonzero(counts)
             source = Rows(seen.astype(np.int32), [], weights=counts[seen])
         null = replace(self, layout=Layout(layout.family, layout.thresholds, none, none, none), source=source)
-        return null._from_scratch().at.value
+        return null.from_scratch().at.value
 
 
-def crossing_trouble(layout: Layout, x: Floats, source: RowSource) -> list[str]:
+def crossing_trouble(layout: Layout, x: Floats, source: RowSource) -> list[Trouble]:
     def count(rows: Rows) -> int:
         pieces = rows.pieces(len(layout.thresholds) + rows.width)
         return sum(layout.family.crossed(Pointwise(layout, x, piece).u).sum() for _, piece in pieces)
@@ -180,6 +169,10 @@ def crossing_trouble(layout: Layout, x: Floats, source: RowSource) -> list[str]:
     if not (layout.family.cumulative and len(layout.nominal) and (crossed := source.reduce(count))):
         return []
     return [
-        f"The nominal thresholds cross in {counted(crossed, 'row')}, which would give a negative probability; "
-        'those rows predict NaN. Move a term out of nominal=, or use family="sratio" or "acat", which cannot cross.'
+        Trouble(
+            "crossing",
+            f"The nominal thresholds cross in {counted(crossed, 'row')}, which would give a negative probability; "
+            "those rows predict NaN.",
+            'Move a term out of nominal=, or use family="sratio" or "acat", which cannot cross.',
+        )
     ]

@@ -11,21 +11,24 @@ import dask
 import numpy as np
 import pandas as pd
 
+from ordinal._types import Floats
 from ordinal.base.covariance import Covariance
-from ordinal.design.frame import Reading, dropped_notes, subset_variable
+from ordinal.base.model import whole_if_possible
+from ordinal.base.starts import Start
 from ordinal.design.matrix import Design
-from ordinal.design.partitions import RESPONSE, Plan
+from ordinal.design.partitions import RESPONSE, PartitionReader
+from ordinal.design.reader import TableReader, dropped_notes, subset_variable
 from ordinal.design.response import observed_response
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.formula.syntax import sides
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout, factor_design
+from ordinal.likelihood.pointwise import row_scores
 from ordinal.likelihood.rows import Rows
 from ordinal.likelihood.thresholds import Thresholds
-from ordinal.models.clm.design import OrdinalDesign
+from ordinal.models.clm.design import OrdinalDesign, read_parts
 from ordinal.models.clm.maximiser import Maximiser
-from ordinal.models.clm.model import read_parts
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.solvers.newton import Control
 from ordinal.threads import single_threaded_blas
@@ -63,13 +66,20 @@ class Partitions:
 
 @single_threaded_blas()
 def _on_partition(
-    to_rows: Any, task: Callable[[Rows], T], combine: Callable[[T, T], T], partition: pd.DataFrame
+    to_rows: Callable[[pd.DataFrame], Rows],
+    task: Callable[[Rows], T],
+    combine: Callable[[T, T], T],
+    partition: pd.DataFrame,
 ) -> T:
     return to_rows(partition).reduce(task, combine)
 
 
 def _rows(
-    plan: Plan, design: OrdinalDesign, levels: list[Any], weight_unit: float, partition: pd.DataFrame
+    plan: PartitionReader,
+    design: OrdinalDesign,
+    levels: list[Any],
+    weight_unit: float,
+    partition: pd.DataFrame,
 ) -> Rows:
     return design.rows(plan.frame(partition, levels, weight_unit), n_jobs=1)
 
@@ -82,27 +92,29 @@ def fit_partitioned(
     family: Family,
     control: Control,
     covariance: Covariance,
-    start: Any,
+    start: Start,
 ) -> OrdinalResult:
     weights, subset = options["weights"], options["subset"]
     if options["groups"] is not None:
         raise ValueError("Clustered standard errors (groups=) need a table in memory, not a Dask DataFrame.")
     if not all(given is None or isinstance(given, str) for given in (weights, subset)):
         raise TypeError("With a Dask DataFrame, weights and subset must be given as text, not as arrays.")
-    outline = Table(data._meta)
-    reading = Reading(outline, reserved=[weights, subset], predicting=True)
-    name = reading.response(formula)[0]
-    parts = read_parts(reading, formula, options["scale"], options["nominal"])
-    reading.weights(weights)
-    variables = {RESPONSE: Variable.read(sides(formula)[0] or "", outline)[0], **reading.frame().variables}
-    plan = Plan(variables, weights, None if subset is None else subset_variable(subset, outline)[0])
+    outline = Table(data._meta)  # noqa: SLF001 (Dask's documented outline)
+    reader = TableReader(outline, reserved=[weights, subset], predicting=True)
+    name = reader.response(formula)[0]
+    parts = read_parts(reader, formula, options["scale"], options["nominal"])
+    reader.weights(weights)
+    variables = {RESPONSE: Variable.read(sides(formula)[0] or "", outline)[0], **reader.frame().variables}
+    plan = PartitionReader(
+        variables, weights, None if subset is None else subset_variable(subset, outline)[0]
+    )
 
     partitions = data[[key for key in data.columns if str(key) in plan.columns]].to_delayed()
-    surveys = list(dask.compute(*map(dask.delayed(plan.survey, pure=False), partitions)))
-    notes = dropped_notes(sum((survey.dropped for survey in surveys), Counter())) + reading.remarks
-    if not (sizes := [survey.n_rows for survey in surveys if survey.n_rows]):
+    contents = list(dask.compute(*map(dask.delayed(plan.inspect, pure=False), partitions)))
+    notes = dropped_notes(sum((held.dropped for held in contents), Counter())) + reader.remarks
+    if not (sizes := [held.n_rows for held in contents if held.n_rows]):
         raise ValueError(f"There are no rows to fit. {' '.join(notes) or 'The table is empty.'}")
-    frame, response = plan.agree(surveys)
+    frame, response = plan.agree(contents)
     y, unobserved = observed_response(name, response, options["levels"])
     location, scale, nominal = (Design.of(part, frame) for part in parts)
     design, thresholds = (
@@ -111,16 +123,32 @@ def fit_partitioned(
     )
     design.check_size(max(sizes), thresholds.size)
 
-    unit = sum(survey.weight for survey in surveys) / sum(sizes) if covariance.sampling else 1.0
-    used = [part for part, survey in zip(partitions, surveys, strict=True) if survey.n_rows]
+    unit = sum(held.weight for held in contents) / sum(sizes) if covariance.sampling else 1.0
+    used = [part for part, held in zip(partitions, contents, strict=True) if held.n_rows]
     source = Partitions(used, sizes, partial(_rows, plan, design, y.levels, unit))
     layout = Layout.of(
         family, thresholds, factor_design(source, sum(design.widths)), design.widths, not location.offsets
     )
     maximiser = Maximiser(design, layout, source, control)
     solution = maximiser.solve(start)
-    meat = source.reduce(partial(covariance.of_rows, layout, solution.x, None)) if covariance.robust else None
-    result = maximiser.result(solution, formula, y.levels, covariance, meat)
-    result._report.notes[:0] = notes + unobserved + covariance.notes(None)
-    result._llnull = maximiser.null_loglik()
-    return result
+    estimates = covariance.applied(
+        maximiser.estimates(solution), lambda: source.reduce(partial(_meat, covariance, layout, solution.x))
+    )
+    diagnostics = maximiser.diagnose(solution, estimates)
+    diagnostics.notes[:0] = notes + unobserved + covariance.notes(None)
+    return OrdinalResult(
+        formula=formula,
+        nobs=whole_if_possible(maximiser.counts.sum()),
+        llf=float(solution.at.value),
+        levels=y.levels,
+        estimates=estimates,
+        diagnostics=diagnostics,
+        _llnull=maximiser.null_loglik(),
+        _design=design,
+        _layout=layout,
+    )
+
+
+def _meat(covariance: Covariance, layout: Layout, x: Floats, rows: Rows) -> Floats:
+    weights = np.ones(len(rows)) if rows.weights is None else rows.weights
+    return covariance.meat(row_scores(layout, x, rows), weights, None)

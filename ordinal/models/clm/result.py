@@ -1,33 +1,31 @@
-"""The result of clm, and the predictions that all ordinal models share."""
+"""The result of clm, which those of clmnet and clmm build on."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Array, Floats, Seed
+from ordinal._types import Floats, Labelled, Seed
+from ordinal.base.intervals import Estimated
 from ordinal.base.predictions import (
     PREDICTION_TYPES,
     Prediction,
     indexed,
     present,
     simulated_levels,
-    with_intervals,
+    summarised,
+    warn_of_aliased,
 )
-from ordinal.base.result import Result, normal_quantile
+from ordinal.base.quantities import Quantities
+from ordinal.base.result import Result
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
-from ordinal.design.given_matrix import MATRIX, matrix_frame
-from ordinal.design.matrix import stack
-from ordinal.design.variables import Variable
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout
-from ordinal.likelihood.pointwise import Pointwise
-from ordinal.likelihood.rows import Rows
 from ordinal.messages import check_choice, counted, warn
 from ordinal.models.clm.design import OrdinalDesign
+from ordinal.models.clm.predictor import OrdinalPredictor
 from ordinal.storable import storable
 
 TITLES = {
@@ -53,12 +51,8 @@ class OrdinalResult(Result):
     _layout: Layout
 
     @property
-    def _n_intercepts(self) -> int:
+    def n_intercepts(self) -> int:
         return self._layout.thresholds.size
-
-    @property
-    def _x(self) -> Floats:
-        return self._estimates.x[: len(self._layout)]
 
     @property
     def _parts(self) -> list[slice]:
@@ -72,7 +66,7 @@ class OrdinalResult(Result):
     def thresholds(self) -> pd.Series:
         """All the thresholds, whatever their structure, with any nominal columns at zero."""
         thresholds = self._layout.thresholds
-        return pd.Series(thresholds.expand(self._estimates.values[: thresholds.size]), thresholds.labels)
+        return pd.Series(thresholds.expand(self.estimates.values[: thresholds.size]), thresholds.labels)
 
     def odds_ratios(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
         """exp of the location coefficients, with intervals as in `conf_int`. Logit link only."""
@@ -82,40 +76,23 @@ class OrdinalResult(Result):
         with np.errstate(over="ignore"):
             return np.exp(pd.concat([slopes, self.conf_int(alpha, method, params=slopes.index)], axis=1))
 
-    def _frame(self, newdata: Any) -> Frame:
-        if newdata is None:
-            return self._training("Predicting without newdata").frame
-        if MATRIX in self._variables:
-            return matrix_frame(
-                self._variables, *(newdata if isinstance(newdata, tuple) else (newdata, None))
-            )
-        return Frame.for_prediction(self._variables, newdata)
+    def predictor(self, random: str | None = None) -> OrdinalPredictor:
+        """Predictions with their gradients. `random` is for mixed models."""
+        return OrdinalPredictor(self._design, self._layout, self.estimates)
 
-    def _by_piece(self, rows: Rows, function: Callable[[Pointwise], Array], width: int = 0) -> Array:
-        pieces = rows.pieces(8 * len(self.levels) + rows.width + width)
-        return np.concatenate([function(Pointwise(self._layout, self._x, piece)) for _, piece in pieces])
+    def _frame(self, predictor: OrdinalPredictor, newdata: Any) -> Frame:
+        return (
+            self._training("Predicting without newdata").frame
+            if newdata is None
+            else predictor.frame(newdata)
+        )
 
-    def _probabilities(self, rows: Rows) -> Floats:
-        return self._by_piece(rows, lambda at: at.family.probabilities(at.u))
-
-    def _checked(self, rows: Rows, probabilities: Floats) -> Floats:
-        if crossed := np.isnan(probabilities).any(axis=1).sum():
+    def _warn_of_gaps(self, predictor: OrdinalPredictor, frame: Frame, values: Floats) -> None:
+        if crossed := np.isnan(values).any(axis=tuple(range(1, values.ndim))).sum():
             warn(f"The thresholds cross in {counted(crossed, 'row')}, so their predictions are NaN.")
-        if unknown := self._layout.unestimable(rows).sum():
-            warn(
-                f"The data cannot tell the prediction for {counted(unknown, 'row')}: it depends on aliased "
-                "coefficients, which were taken as zero."
-            )
-        return probabilities
+        warn_of_aliased(predictor.unestimable(frame), self.estimates)
 
-    def _linear(self, rows: Rows) -> Floats:
-        total = np.zeros(len(rows)) if rows.offset is None else rows.offset.copy()
-        beta = self._estimates.spread(self._estimates.values)[self._parts[1]]
-        for coefficient, column in zip(np.nan_to_num(beta), rows.location, strict=True):
-            total += coefficient * column
-        return total
-
-    def predict(self, newdata: Any = None, type: str = "prob") -> Any:
+    def predict(self, newdata: Any = None, type: str = "prob") -> Labelled:
         """Predict for new rows, or for those in the fit.
 
         Parameters
@@ -138,20 +115,16 @@ class OrdinalResult(Result):
                1      2      3      4      5
         0  0.021  0.201  0.502  0.2  0.076
         """
-        check_choice("type", type, PREDICTION_TYPES)
-        frame = self._frame(newdata)
-        rows = self._design.rows(frame)
-        values = self._linear(rows) if type == "linear" else self._checked(rows, self._probabilities(rows))
-        return present(values, type, self.levels, frame, whole_table=newdata is not None)
+        return self._predict(self.predictor(), newdata, type)
 
-    @property
-    def _variables(self) -> dict[str, Variable]:
-        return self._design.variables
-
-    def _gradients(self, frame: Frame) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Pieces of the rows, with their probabilities, and gradients as rows x levels x parameters."""
-        for rows, piece in self._design.rows(frame).pieces(len(self.levels) * (8 + len(self._x))):
-            yield rows, *Pointwise(self._layout, self._x, piece).probability_gradients()
+    def _predict(self, predictor: OrdinalPredictor, newdata: Any, kind: str) -> Labelled:
+        check_choice("type", kind, PREDICTION_TYPES)
+        frame = self._frame(predictor, newdata)
+        if kind == "linear":
+            values = predictor.linear(frame)
+        else:
+            self._warn_of_gaps(predictor, frame, values := predictor.probabilities(frame))
+        return present(values, kind, self.levels, frame, whole_table=newdata is not None)
 
     def get_prediction(self, newdata: Any = None, type: str = "prob", alpha: float = 0.05) -> Prediction:
         """Predictions with delta-method errors and intervals at level 1 - alpha.
@@ -170,23 +143,28 @@ class OrdinalResult(Result):
                1      2      3      4      5
         0  0.085  0.087  0.064  0.014  0.005
         """
-        check_choice("type", type, [kind for kind in PREDICTION_TYPES if kind != "class"])
-        frame, z, estimates = self._frame(newdata), normal_quantile(alpha), self._estimates
-        rows = self._design.rows(frame)
-        estimates.solver_covariance  # noqa: B018 (raises for a penalised fit)
-        if type == "linear":
-            location = self._layout.blocks[1]
-            columns = stack([rows.location[j] for j in self._layout.location.kept], len(rows))
-            values = self._linear(rows)
-            errors = np.sqrt(estimates.delta_variances(columns @ estimates.jacobian[location]))
-            parts = [values, errors, values - z * errors, values + z * errors]
+        return self._get_prediction(self.predictor(), newdata, type, alpha)
+
+    def _get_prediction(
+        self, predictor: OrdinalPredictor, newdata: Any, kind: str, alpha: float
+    ) -> Prediction:
+        check_choice("type", kind, [known for known in PREDICTION_TYPES if known != "class"])
+        frame, estimates = self._frame(predictor, newdata), self.estimates
+        estimates.check_errors()
+        if kind == "linear":
+            found = Quantities(predictor.linear(frame), predictor.linear_gradients(frame), estimates).each()
         else:
-            pieces = (
-                with_intervals(*piece[1:], type, self.levels, estimates, z)
-                for piece in self._gradients(frame)
+            pieces = [
+                Quantities(*summarised(p, gradients, kind, self.levels), estimates).each()[:2]
+                for _, p, gradients in predictor.gradients(frame)
+            ]
+            values, errors = (
+                np.concatenate(part)[:, 0 if kind == "mean" else slice(None)]
+                for part in zip(*pieces, strict=True)
             )
-            parts = [np.concatenate(part) for part in zip(*pieces, strict=True)]
-            self._checked(rows, parts[0][:, None] if type == "mean" else parts[0])
+            found = Estimated(values, errors, estimates.df)
+            self._warn_of_gaps(predictor, frame, values)
+        parts = [found.values, found.errors, *found.limits(alpha, probability=kind in ("prob", "cum_prob"))]
         return Prediction(*(indexed(part, frame, newdata is not None, self.levels) for part in parts))
 
     def simulate(self, n_sim: int = 1, newdata: Any = None, *, seed: Seed = None) -> pd.DataFrame:
@@ -196,18 +174,8 @@ class OrdinalResult(Result):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted probability of each row's observed level, as R's ``fitted`` gives."""
-        model = self._training("fittedvalues")
-        log_p = self._by_piece(model.rows, lambda at: at.log_probability(at.rows.y))
-        return pd.Series(np.exp(log_p), model.frame.index)
-
-    def _parameters_within(self, variables: set[str]) -> int:
-        """The number of free coefficients of the terms made of these variables alone."""
-        nominal, location, scale = (
-            np.array([set(design.terms[k]) <= variables for k in design.term_of_column], dtype=bool)
-            for design in (self._design.nominal, self._design.location, self._design.scale)
-        )
-        within = np.r_[np.repeat(np.r_[False, nominal], self._n_intercepts), location, scale]
-        return int((within & self._estimates.estimable[: len(within)]).sum())
+        frame = self._training("fittedvalues").frame
+        return pd.Series(self.predictor().observed_probabilities(frame), frame.index)
 
     def _coefficient_tables(self) -> dict[str, pd.DataFrame]:
         table = self._table()
@@ -231,5 +199,5 @@ class OrdinalResult(Result):
             self._lines(),
             header,
             self._coefficient_tables(),
-            self._report.footnotes,
+            self.diagnostics.footnotes,
         )

@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ordinal.base.model import Call, keywords
-from ordinal.design.frame import Reading
+from numpy.typing import ArrayLike
+
+from ordinal._types import PerRow
+from ordinal.base.call import Call, keywords
+from ordinal.base.result import announced
+from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import FIXED_LINKS, Link
 from ordinal.messages import check_choice, check_count
-from ordinal.models.clm.model import ordinal_fields, read_parts
+from ordinal.models.clm.design import ordinal_fields, read_parts
 from ordinal.models.clmm.design import read_random, settled_terms
 from ordinal.models.clmm.model import MixedModel
 from ordinal.models.clmm.result import MixedResult
@@ -23,13 +27,13 @@ def clmm(
     data: Any,
     *,
     link: str = "logit",
-    threshold: Any = "flexible",
+    threshold: str | ArrayLike = "flexible",
     scale: str | None = None,
     nominal: str | None = None,
     n_agq: int = 1,
-    weights: Any = None,
+    weights: PerRow | None = None,
     levels: Sequence[Any] | None = None,
-    subset: Any = None,
+    subset: PerRow | None = None,
     max_iter: int = 200,
 ) -> MixedResult:
     """Fit a cumulative link model with normal random effects, by maximum likelihood.
@@ -69,12 +73,12 @@ def clmm(
     call = Call(clmm, formula, Table.of(data), keywords(locals(), clmm))
     check_choice("link", link, FIXED_LINKS)
     check_count("n_agq", n_agq)
-    reading = Reading(call.table, subset, reserved=[weights, subset])
-    response = reading.response(formula)
-    written = read_random(reading, formula)
-    parts = read_parts(reading, formula, scale, nominal, random=True)
-    fields = ordinal_fields(reading, parts, response, levels, weights=reading.weights(weights))
-    random, fields["frame"] = settled_terms(written, reading, fields["frame"])
+    reader = TableReader(call.table, subset, reserved=[weights, subset])
+    response = reader.response(formula)
+    written = read_random(reader, formula)
+    parts = read_parts(reader, formula, scale, nominal, random=True)
+    fields = ordinal_fields(reader, parts, response, levels, weights=reader.weights(weights))
+    random, fields["frame"] = settled_terms(written, reader, fields["frame"])
     if n_agq > 1 and (sum(len(term.names) for term in random) > 1 or n_agq > MOST_NODES):
         raise ValueError(
             f"Quadrature needs one scalar random term, such as (1 | g), and at most {MOST_NODES} points. Use n_agq=1."
@@ -88,6 +92,4 @@ def clmm(
         n_agq=n_agq,
         **fields,
     )
-    result = model.fit()
-    result._report.warn()
-    return result
+    return announced(model.fit())

@@ -1,7 +1,6 @@
 """Probabilities averaged over a normal shift of each row's predictor."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +8,6 @@ from ordinal._types import Floats
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.likelihood.rows import Rows
-
-
-def shifted(rows: Rows, shift: Floats) -> Rows:
-    return replace(rows, offset=shift if rows.offset is None else rows.offset + shift)
 
 
 def _nodes(widest: float) -> Iterator[tuple[float, float]]:

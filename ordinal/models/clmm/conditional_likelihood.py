@@ -7,6 +7,7 @@ import numpy as np
 from ordinal._types import Floats
 from ordinal.likelihood.families import pad
 from ordinal.likelihood.layout import Layout
+from ordinal.likelihood.links import End
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.likelihood.rows import Rows, slices
 
@@ -21,7 +22,7 @@ class Terms(NamedTuple):
     information: Floats
 
 
-class ShiftedRows:
+class ConditionalLikelihood:
     """Gradients come by row as "slopes": in the lower end, the upper end, and the log of the scale."""
 
     def __init__(self, layout: Layout, rows: Rows) -> None:
@@ -42,7 +43,7 @@ class ShiftedRows:
             columns.inverse_scale * np.exp(-columns.scale @ zeta) if rows.scale else columns.inverse_scale
         )
 
-    def _interval(self, shift: Floats, rows: slice) -> tuple:
+    def _interval(self, shift: Floats, rows: slice) -> tuple[Floats, Floats, End, End]:
         ends = (self.ends[:, rows] - shift[rows]) * self.inverse_scale[rows]
         return ends, *self.layout.family.link.interval(ends[0], ends[1])
 

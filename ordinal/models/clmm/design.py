@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Floats, Ints
-from ordinal.design.frame import Frame, Reading
+from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
+from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.formula.columns import as_factor
@@ -94,7 +95,7 @@ class RandomTerm:
         return matrix
 
 
-class Written(NamedTuple):
+class UnsettledTerm(NamedTuple):
     """A term that has been read, before the rows are settled."""
 
     grouping: Grouping
@@ -103,31 +104,33 @@ class Written(NamedTuple):
     correlated: bool
 
 
-def read_random(reading: Reading, formula: str) -> list[Written]:
+def read_random(reader: TableReader, formula: str) -> list[UnsettledTerm]:
     """Call before reading the fixed terms, so that a full stop leaves the groups out."""
     written = []
     for text in parse(formula).random:
         pieces = split(text, "|", "||")
         if len(pieces) != 3 or not all(pieces) or not (groups := parse(pieces[2]).terms):
             raise ValueError(f"Cannot read the random term ({text}). Write it as (1 | g) or (1 + x | g).")
-        effects = reading.formula(f"~ {pieces[0]}")
+        effects = reader.formula(f"~ {pieces[0]}")
         if effects.offsets or not (effects.terms or effects.intercept):
             raise ValueError(f"The random term ({text}) needs an intercept or variables, and no offset.")
         for group in groups:
-            grouping = Grouping(label(group), [Variable.read(name, reading.table)[0] for name in group])
-            factor = reading.require(grouping.name, grouping.labels(reading.table))
-            reading.reserved.update(name for variable in grouping.variables for name in variable.columns)
-            written.append(Written(grouping, factor, effects, pieces[1] == "|"))
+            grouping = Grouping(label(group), [Variable.read(name, reader.table)[0] for name in group])
+            factor = reader.require(grouping.name, grouping.labels(reader.table))
+            reader.reserved.update(name for variable in grouping.variables for name in variable.columns)
+            written.append(UnsettledTerm(grouping, factor, effects, pieces[1] == "|"))
     if not written:
         raise ValueError(f"The formula {formula!r} has no random term, such as (1 | g). Add one, or use clm.")
     return written
 
 
-def settled_terms(written: list[Written], reading: Reading, frame: Frame) -> tuple[list[RandomTerm], Frame]:
+def settled_terms(
+    written: list[UnsettledTerm], reader: TableReader, frame: Frame
+) -> tuple[list[RandomTerm], Frame]:
     """Also the frame, with the groups among its extras."""
     terms = []
     for grouping, factor, effects, correlated in written:
-        factor = reading.pick(factor).without_unused()
+        factor = reader.pick(factor).without_unused()
         warn_of_lookalikes(grouping.name, factor.levels)
         term = RandomTerm(grouping, factor.levels, Design.of(effects, frame, effects.intercept), correlated)
         frame = frame.assign(**{term.key: factor.codes})

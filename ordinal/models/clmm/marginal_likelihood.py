@@ -12,7 +12,7 @@ from scipy import special
 
 from ordinal._types import Floats, Ints
 from ordinal.likelihood.curvature import Evaluation
-from ordinal.models.clmm.conditional_likelihood import ShiftedRows, Terms
+from ordinal.models.clmm.conditional_likelihood import ConditionalLikelihood, Terms
 from ordinal.models.clmm.precision import Precision, Sparsity
 
 MODE_TOLERANCE = 1e-10
@@ -56,7 +56,7 @@ class Mode(NamedTuple):
 class MarginalLikelihood:
     """Of the fixed parameters, then each Lambda's entries. It gives no information matrix."""
 
-    def __init__(self, rows: ShiftedRows, terms: Sequence[RandomRows], n_nodes: int = 1) -> None:
+    def __init__(self, rows: ConditionalLikelihood, terms: Sequence[RandomRows], n_nodes: int = 1) -> None:
         self.rows, self.terms, self.n_nodes = rows, terms, n_nodes
         self.shapes = [(len(term.columns), term.correlated) for term in terms]
         # Terms with more levels are eliminated first, which keeps nested factors free of fill.

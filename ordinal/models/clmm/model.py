@@ -2,31 +2,35 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from scipy import linalg, sparse
+import pandas as pd
+from scipy import linalg
+from typing_extensions import Self
 
 from ordinal._types import Floats
-from ordinal.base.diagnostics import Report
+from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
-from ordinal.base.result import whole_if_possible
-from ordinal.base.starts import starting_values
+from ordinal.base.model import Model
+from ordinal.base.starts import Start, starting_values
 from ordinal.design.memory import check_memory
 from ordinal.formula.syntax import parse
-from ordinal.likelihood.curvature import Dense
+from ordinal.likelihood.curvature import Dense, dense
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.messages import listing
-from ordinal.models.clm.maximiser import ROUGH, Maximiser
+from ordinal.models.clm.maximiser import Maximiser
 from ordinal.models.clm.model import OrdinalModel
-from ordinal.models.clmm.conditional_likelihood import ShiftedRows
+from ordinal.models.clm.result import OrdinalResult
+from ordinal.models.clmm.conditional_likelihood import ConditionalLikelihood
 from ordinal.models.clmm.design import RandomBlock, RandomTerm
 from ordinal.models.clmm.marginal_likelihood import MarginalLikelihood, RandomRows, factors_of, free_entries
-from ordinal.models.clmm.result import FittedTerm, MixedResult
+from ordinal.models.clmm.predictor import FittedTerm, MixedPredictor
+from ordinal.models.clmm.result import MixedResult
 from ordinal.solvers.gradient_only import differenced, learning, maximise
-from ordinal.solvers.newton import InfeasibleStart, Solution
-from ordinal.solvers.profile import Curve, linear_curves
+from ordinal.solvers.newton import ROUGH, InfeasibleStart, Objective, Solution
+from ordinal.solvers.profile import Curve
 from ordinal.threads import single_threaded_blas
 
 SINGULAR = 1e-4  # a smaller standard deviation, in some direction of the conditioned columns, is zero
@@ -47,6 +51,16 @@ class MixedModel(OrdinalModel):
     def random_blocks(self) -> list[RandomBlock]:
         return [block for term in self.random for block in term.blocks(self.frame)]
 
+    @property
+    def n_variances(self) -> int:
+        return sum(len(term.names) for term in self.random)
+
+    def contains(self, smaller: OrdinalModel) -> bool:
+        blocks = smaller.random_blocks if isinstance(smaller, MixedModel) else []
+        return super().contains(smaller) and all(
+            any(block.within(wider) for wider in self.random_blocks) for block in blocks
+        )
+
     def maximiser(self, linear: bool = True) -> Maximiser:
         """Centring the scale columns would rescale the random effects too."""
         return super().maximiser(linear=True)
@@ -58,7 +72,7 @@ class MixedModel(OrdinalModel):
             )
             for term, T in zip(self.random, conditioners, strict=True)
         ]
-        likelihood = MarginalLikelihood(ShiftedRows(layout, self.rows), terms, self.n_agq)
+        likelihood = MarginalLikelihood(ConditionalLikelihood(layout, self.rows), terms, self.n_agq)
         what = f"Crossing {listing(dict.fromkeys(term.group for term in self.random))}"
         check_memory(7 * len(likelihood.sparsity.pattern), what, "Drop a term, or merge its levels.")
         return likelihood
@@ -74,7 +88,11 @@ class MixedModel(OrdinalModel):
         return np.concatenate(entries)
 
     def _solve(
-        self, likelihood: MarginalLikelihood, maximiser: Maximiser, conditioners: list[Floats], related: Any
+        self,
+        likelihood: MarginalLikelihood,
+        maximiser: Maximiser,
+        conditioners: list[Floats],
+        related: object,
     ) -> Solution:
         layout, limits = maximiser.layout, (self.control.max_iter, maximiser.unit)
         pilot = replace(maximiser, control=ROUGH).solve().x
@@ -82,7 +100,8 @@ class MixedModel(OrdinalModel):
             fixed = starting_values(related, maximiser.names, layout.estimable, layout.to_user(pilot)[0])
             # Away from zero, which is stationary whatever the data.
             roots = [
-                np.hstack([term.root, 0.1 * T]) for term, T in zip(related._terms, conditioners, strict=True)
+                np.hstack([term.root, 0.1 * T])
+                for term, T in zip(related.predictor().terms, conditioners, strict=True)
             ]
             try:
                 solution = maximise(
@@ -98,7 +117,7 @@ class MixedModel(OrdinalModel):
         )
 
     def _maximum(
-        self, maximiser: Maximiser, related: Any
+        self, maximiser: Maximiser, related: object
     ) -> tuple[Solution, MarginalLikelihood, list[Floats]]:
         conditioners, k = [term.conditioner(self.frame) for term in self.random], len(maximiser.layout)
         likelihood, limits = (
@@ -132,21 +151,19 @@ class MixedModel(OrdinalModel):
             )
         return solution, likelihood, conditioners
 
-    def _report(
+    def _diagnose(
         self, maximiser: Maximiser, solution: Solution, fixed: Estimates, factors: list[Floats]
-    ) -> Report:
+    ) -> Diagnostics:
         owners = [
             f"the variance of {term.group}"
             for term in self.random
             for _ in free_entries(len(term.names), term.correlated)[0]
         ]
-        report = maximiser.report(solution, fixed.with_further(owners), owners)
-        report.notes[:0] = self.frame.notes
-        if not report.converged and not self.family.link.kind.log_concave:
-            report.troubles[0] += (
-                f" Under the {self.family.link.name} link a group can have several modes, which defeats the "
-                "approximation."
-            )
+        diagnostics = maximiser.diagnose(solution, fixed.with_further(owners), owners)
+        if not diagnostics.converged and not self.family.link.kind.log_concave:
+            first, link = diagnostics.troubles[0], self.family.link.name
+            reason = f"Under the {link} link a group can have several modes, which defeats the approximation."
+            diagnostics.troubles[0] = replace(first, remedy=f"{first.remedy} {reason}")
         for term, factor in zip(self.random, factors, strict=True):
             spreads = np.linalg.svd(factor, compute_uv=False)
             if spreads[-1] < SINGULAR:
@@ -155,31 +172,32 @@ class MixedModel(OrdinalModel):
                     if spreads[0] < SINGULAR or not term.correlated
                     else "a correlation of ±1 or a variance of zero"
                 )
-                report.troubles.append(
-                    f"This is a singular fit: the random effects of {term.group!r} have {fault}. The fixed "
-                    "effects and their standard errors stand, but a simpler random term would fit as well."
+                diagnostics.troubles.append(
+                    Trouble(
+                        "boundary",
+                        f"This is a singular fit: the random effects of {term.group!r} have {fault}.",
+                        "The fixed effects and their standard errors stand, but a simpler random term would fit "
+                        "as well.",
+                    )
                 )
             codes = self.frame.extras[term.key]
             example = np.zeros(len(term.levels), dtype=self.response.dtype)
             example[codes] = self.response
             if (example[codes] == self.response).all():
-                report.converged = False
-                report.troubles.append(
-                    f"The response never varies within a level of {term.group!r}, so that variance is infinite."
-                )
-        return report
+                diagnostics.converged = False
+                cause = f"The response never varies within a level of {term.group!r}, so that variance is infinite."
+                diagnostics.troubles.append(Trouble("convergence", cause))
+        return diagnostics
 
     @single_threaded_blas()
-    def fit(self, start: Any = None) -> MixedResult:
+    def fit(self, start: Start = None) -> MixedResult:
         if self.thresholds.matrix is None and (model := self.without_unobserved_levels()) is not self:
             return model.fit()
         maximiser = self.maximiser()
         layout, k = maximiser.layout, len(maximiser.layout)
         solution, likelihood, conditioners = self._maximum(maximiser, start)
         values, jacobian = layout.to_user(solution.x[:k])
-        jacobian = np.pad(
-            jacobian.toarray() if sparse.issparse(jacobian) else jacobian, [(0, 0), (0, len(solution.x) - k)]
-        )
+        jacobian = np.pad(dense(jacobian), [(0, 0), (0, len(solution.x) - k)])
         estimates = Estimates(
             maximiser.names, layout.estimable, values, solution.x, jacobian, _definite(solution, k)
         )
@@ -194,45 +212,44 @@ class MixedModel(OrdinalModel):
             seen = np.bincount(self.frame.extras[term.key], minlength=len(term.levels)) > 0
             variances = np.einsum("ab,lbc,ac->la", root, covariances, root)
             terms.append(FittedTerm(term, T, root, modes @ root.T, variances, seen, float(variance)))
-        return MixedResult(
-            formula=self.call.formula,
-            nobs=whole_if_possible(maximiser.counts.sum()),
-            llf=float(solution.at.value),
+        return self.result(
+            MixedResult,
+            solution.at.value,
+            estimates,
+            self._diagnose(maximiser, solution, estimates, factors),
             levels=self.levels,
             n_agq=self.n_agq,
-            _report=self._report(maximiser, solution, estimates, factors),
-            _model=self,
-            _estimates=estimates,
             _design=self.designs,
             _layout=layout,
             _terms=terms,
             _squared_scale=float(np.average(likelihood.rows.inverse_scale**-2, weights=self.weights)),
         )
 
-    def probabilities(self, result: Any) -> Floats:
-        return result._mixed_probabilities(self.frame, "conditional")
+    def recorded(self, result: OrdinalResult) -> pd.Series:
+        return pd.concat([result.params, _mixed(result).random_sd.add_prefix("sd.")])
 
-    def simulated(self, result: Any, rng: np.random.Generator) -> Any:
-        return self.with_drawn_levels(result._drawn_probabilities(self.frame, "new", rng), rng)
-
-    def curves(self, result: Any) -> dict[str, Curve]:
-        return linear_curves(
-            result._estimates.estimable_names,
-            result._estimates.jacobian,
-            learning(
-                self._likelihood(result._layout, [t.conditioner for t in result._terms]),
-                result._estimates.information.matrix,
-            ),
-            result._estimates.x,
-            self.weights.mean(),
+    def simulated(self, result: OrdinalResult, rng: np.random.Generator) -> Self:
+        return self.with_drawn_levels(
+            _mixed(result).predictor("average").drawn_probabilities(self.frame, rng), rng
         )
 
-    def sd_curve(self, result: MixedResult, name: str) -> Curve:
+    def objective(self, result: OrdinalResult) -> Objective:
+        at = _mixed(result).predictor()
+        likelihood = self._likelihood(at.layout, [fitted.conditioner for fitted in at.terms])
+        assert at.estimates.information is not None
+        return learning(likelihood, at.estimates.information.matrix)
+
+    def curves(self, result: OrdinalResult, names: list[str]) -> dict[str, Curve]:
+        spreads = [name for name in names if name not in result.estimates.names]
+        fixed = Model.curves(self, result, names)
+        return fixed | {name: self._sd_curve(_mixed(result).predictor(), name) for name in spreads}
+
+    def _sd_curve(self, at: MixedPredictor, name: str) -> Curve:
         """The columns are conditioned afresh, so that this standard deviation is one of the solver's parameters."""
         conditioners = [
             t.conditioner(self.frame, t.labels.index(name) if name in t.labels else 0) for t in self.random
         ]
-        top = np.r_[result._x, self._entries([term.root for term in result._terms], conditioners)]
+        top = np.r_[at.x, self._entries([term.root for term in at.terms], conditioners)]
         forms = [np.zeros_like(T) for T in conditioners]
         for term, T, form in zip(self.random, conditioners, forms, strict=True):
             if name in term.labels:
@@ -242,14 +259,14 @@ class MixedModel(OrdinalModel):
             form[free_entries(len(form), term.correlated)]
             for term, form in zip(self.random, forms, strict=True)
         ]
-        likelihood = self._likelihood(result._layout, conditioners)
+        likelihood = self._likelihood(at.layout, conditioners)
         objective = learning(likelihood, differenced(likelihood, top))
         return Curve(
             objective,
             top,
             cache(lambda: objective(top)),
-            np.concatenate([0 * result._x, *entries]),
-            self.weights.mean(),
+            np.concatenate([0 * at.x, *entries]),
+            self.unit,
             power=1,
         )
 
@@ -266,3 +283,8 @@ def _definite(solution: Solution, n_fixed: int) -> Dense:
             np.zeros((n_fixed, n_fixed)), 1e-6 * (1 + np.abs(block).max()) * np.eye(len(block))
         )
     )
+
+
+def _mixed(result: OrdinalResult) -> MixedResult:
+    assert isinstance(result, MixedResult)
+    return result

@@ -1,39 +1,18 @@
 """The result of clmm."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Bools, Floats, Seed
-from ordinal.base.predictions import PREDICTION_TYPES, Prediction, indexed, present, simulated_levels
+from ordinal._types import Labelled, Seed
+from ordinal.base.predictions import Prediction, indexed, simulated_levels
 from ordinal.base.summary import Summary
-from ordinal.design.frame import Frame
-from ordinal.design.tables import Table
-from ordinal.design.variables import Variable
 from ordinal.messages import check_choice, check_count
 from ordinal.models.clm.result import OrdinalResult
-from ordinal.models.clmm import averaging
-from ordinal.models.clmm.design import RandomTerm
-from ordinal.models.clmm.marginal_likelihood import factors_of, free_entries
-from ordinal.solvers.profile import Curve
+from ordinal.models.clmm.predictor import FittedTerm, MixedPredictor
 from ordinal.storable import storable
-
-
-@storable("fitted term")
-@dataclass(frozen=True)
-class FittedTerm:
-    """The effects' covariance is root @ root.T, where root is `conditioner` times the solver's Lambda."""
-
-    term: RandomTerm
-    conditioner: Floats
-    root: Floats
-    modes: Floats
-    variances: Floats
-    seen: Bools  # a training set may lack some levels
-    mean_variance: float  # of the term's part in the predictor, over the rows
 
 
 @storable("clmm")
@@ -102,68 +81,19 @@ class MixedResult(OrdinalResult):
 
     @property
     def _profiled(self) -> list[str]:
-        return [*self._estimates.names, *self.random_sd.index]
-
-    def _curves(self, names: list[str]) -> dict[str, Curve]:
-        fixed = super()._curves(names)
-        return fixed | {
-            name: self._model.sd_curve(self, name) for name in names if name not in self._estimates.names
-        }
-
-    @property
-    def _resampled(self) -> pd.Series:
-        return pd.concat([self.params, self.random_sd.add_prefix("sd.")])
-
-    @property
-    def _n_variances(self) -> int:
-        return len(self.random_sd)
+        return [*self.estimates.names, *self.random_sd.index]
 
     @property
     def cond_hessian(self) -> float:
         """The ratio of the Hessian's extreme eigenvalues, with the variances' parameters included."""
-        return self._estimates.with_further([""] * (self.n_params - len(self._layout))).condition
+        return self.estimates.with_further([""] * (self.n_params - len(self._layout))).condition
 
-    @property
-    def _variables(self) -> dict[str, Variable]:
-        return self._design.variables | {
-            k: v for t in self._terms for k, v in t.term.design.variables.items()
-        }
-
-    def _grouped_frame(self, newdata: Any, known_levels: bool) -> Frame:
-        """Its groups' codes are among the training levels, and beyond them for new ones."""
-        if newdata is None:
-            return self._frame(None)
-        table, groups = Table.of(newdata, "newdata"), {}
-        for term in (fitted.term for fitted in self._terms):
-            try:
-                factor = term.grouping.labels(table)
-            except ValueError as error:
-                hint = ' To predict without the groups, pass random="average" or "zero".' * known_levels
-                raise ValueError(f"{error}{hint}") from error
-            groups[term.key] = factor.recoded([*term.levels, *factor.outside(term.levels)])
-        return Frame.for_prediction(self._variables, table, **groups)
-
-    def _random_part(self, frame: Frame, random: str) -> tuple[Floats, Floats]:
-        """Each row's mean and standard deviation."""
-        mean, variance = np.zeros(len(frame)), np.zeros(len(frame))
-        for fitted in self._terms if random != "zero" else []:
-            columns, known = fitted.term.columns(frame), np.zeros(len(frame), dtype=bool)
-            if random == "conditional":
-                codes = frame.extras[fitted.term.key]
-                known = np.isin(codes, np.flatnonzero(fitted.seen))
-                mean[known] += (columns.T[known] * fitted.modes[codes[known]]).sum(axis=1)
-            variance += ((fitted.root.T @ columns) ** 2).sum(axis=0) * ~known
-        return mean, np.sqrt(variance)
-
-    def _mixed_probabilities(self, frame: Frame, random: str) -> Floats:
-        mean, spread = self._random_part(frame, random)
-        rows = averaging.shifted(self._design.rows(frame), mean)
-        pieces = rows.pieces(100 * len(self.levels) + rows.width)
-        return np.concatenate(
-            [averaging.probabilities(self._layout, self._x, piece, spread[at]) for at, piece in pieces]
+    def predictor(self, random: str | None = None) -> MixedPredictor:
+        return MixedPredictor(
+            self._design, self._layout, self.estimates, self._terms, random or "conditional"
         )
 
-    def predict(self, newdata: Any = None, type: str = "prob", *, random: str = "conditional") -> Any:
+    def predict(self, newdata: Any = None, type: str = "prob", *, random: str = "conditional") -> Labelled:
         """Predict for new rows, or for those in the fit.
 
         Parameters
@@ -180,55 +110,14 @@ class MixedResult(OrdinalResult):
         >>> fit.predict({"temp": ["warm"] * 2, "judge": [1, 99]}, "mean").round(2).tolist()
         [4.09, 3.49]
         """
-        check_choice("type", type, PREDICTION_TYPES)
-        check_choice("random", random, ("conditional", "zero", "average"))
-        frame = self._grouped_frame(newdata, True) if random == "conditional" else self._frame(newdata)
-        rows = self._design.rows(frame)
-        if type == "linear":
-            values = self._linear(rows) + self._random_part(frame, random)[0]
-        else:
-            values = self._checked(rows, self._mixed_probabilities(frame, random))
-        return present(values, type, self.levels, frame, whole_table=newdata is not None)
-
-    def _gradients(self, frame: Frame) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Of the probabilities averaged over the random effects."""
-        layout, shapes = self._layout, [(len(t.root), t.term.correlated) for t in self._terms]
-        factors = factors_of(self._estimates.x[len(layout) :], shapes)
-        columns = [t.conditioner.T @ t.term.columns(frame) for t in self._terms]
-        loadings = [factor.T @ own for factor, own in zip(factors, columns, strict=True)]
-        spread = np.linalg.norm(np.vstack(loadings), axis=0)
-        entries = (free_entries(*shape) for shape in shapes)
-        by_entry = np.vstack(
-            [own[i] * loading[j] for own, loading, (i, j) in zip(columns, loadings, entries, strict=True)]
-        )
-        by_entry = (by_entry / np.where(spread > 0, spread, 1)).T
-        for at, piece in self._design.rows(frame).pieces(len(self.levels) * (100 + self.n_params)):
-            fixed, by_spread = averaging.gradients(layout, self._x, piece, spread[at])
-            chances = averaging.probabilities(layout, self._x, piece, spread[at])
-            yield at, chances, np.dstack([fixed, by_spread[:, :, None] * by_entry[at, None]])
+        return self._predict(self.predictor(random), newdata, type)
 
     def get_prediction(
         self, newdata: Any = None, type: str = "prob", alpha: float = 0.05, *, random: str = "average"
     ) -> Prediction:
         """As for `clm`, averaged over the random effects (``"average"``) or with them at ``"zero"``."""
         check_choice("random", random, ("average", "zero"))
-        x = self._estimates.x if random == "average" else np.pad(self._x, (0, self.n_params - len(self._x)))
-        return OrdinalResult.get_prediction(
-            replace(self, _estimates=replace(self._estimates, x=x)), newdata, type, alpha
-        )
-
-    def _drawn_probabilities(self, frame: Frame, random: str, rng: np.random.Generator) -> Floats:
-        shift = np.zeros(len(frame))
-        for fitted in self._terms:
-            codes = frame.extras[fitted.term.key]
-            effects = (
-                rng.standard_normal((max(codes.max(initial=0) + 1, len(fitted.modes)), len(fitted.root)))
-                @ fitted.root.T
-            )
-            if random == "conditional":
-                effects[: len(fitted.modes)] = fitted.modes
-            shift += (fitted.term.columns(frame).T * effects[codes]).sum(axis=1)
-        return self._probabilities(averaging.shifted(self._design.rows(frame), shift))
+        return self._get_prediction(self.predictor(random), newdata, type, alpha)
 
     def simulate(
         self, n_sim: int = 1, newdata: Any = None, *, seed: Seed = None, random: str = "new"
@@ -236,18 +125,15 @@ class MixedResult(OrdinalResult):
         """Draw responses, with ``"new"`` random effects in each simulation or ``"conditional"`` on the fitted ones."""
         check_choice("random", random, ("new", "conditional"))
         check_count("n_sim", n_sim)
-        frame, rng, draws = self._grouped_frame(newdata, False), np.random.default_rng(seed), {}
+        predictor = self.predictor("average" if random == "new" else random)
+        frame = self._frame(predictor, None) if newdata is None else predictor.grouped_frame(newdata)
+        rng, draws = np.random.default_rng(seed), {}
         for k in range(n_sim):
             chances = indexed(
-                self._drawn_probabilities(frame, random, rng), frame, newdata is not None, self.levels
+                predictor.drawn_probabilities(frame, rng), frame, newdata is not None, self.levels
             )
             draws[f"sim_{k + 1}"] = simulated_levels(chances, 1, rng)["sim_1"].array
         return pd.DataFrame(draws, chances.index)
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """The probability of each row's observed level, with the random effects at their modes."""
-        return self._training("fittedvalues").observed_probabilities(self)
 
     def _random_table(self) -> pd.DataFrame:
         sd, rows = self.random_sd, []

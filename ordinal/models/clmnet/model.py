@@ -1,16 +1,21 @@
 """An elastic net's data and settings, as a path, at one lambda, and tuned."""
 
+import itertools
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from typing_extensions import Self
 
 from ordinal._types import Bools, Floats
-from ordinal.base.diagnostics import Report
-from ordinal.base.model import Call, Forecast
+from ordinal.base.call import Call
+from ordinal.base.diagnostics import Diagnostics, Trouble
+from ordinal.base.levels_model import LevelsModel
 from ordinal.base.path import Tuned
-from ordinal.base.result import whole_if_possible
+from ordinal.base.result import Fitted
+from ordinal.base.scores import Forecast
+from ordinal.base.starts import Start
 from ordinal.base.tuning import FoldScores, Tuning, as_kind, cross_validated, fold_scores
 from ordinal.design.frame import Frame
 from ordinal.design.given_matrix import columns_of
@@ -22,23 +27,25 @@ from ordinal.likelihood.families import Family
 from ordinal.likelihood.thresholds import Thresholds
 from ordinal.messages import listing
 from ordinal.models.clm.api import clm
-from ordinal.models.clm.model import LevelsModel, OrdinalModel
-from ordinal.models.clmnet.result import NetForm, NetPathResult, NetResult
-from ordinal.models.clmnet.selected_columns import ChosenColumns
+from ordinal.models.clm.model import OrdinalModel
+from ordinal.models.clm.result import OrdinalResult
+from ordinal.models.clmnet.form import NetForm
+from ordinal.models.clmnet.result import NetPathResult, NetResult
+from ordinal.models.clmnet.selected_columns import SelectedColumns
 from ordinal.solvers.elastic_net import NetPath, NetProblem, Penalty
-from ordinal.solvers.lambda_grid import Grid
+from ordinal.solvers.lambda_grid import LambdaGrid
 from ordinal.threads import single_threaded_blas
 
 _SHARED_WITH_CLM = ("family", "link", "threshold", "reverse", "sign", "weights", "levels", "subset")
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetModel(LevelsModel):
+class NetModel(LevelsModel[OrdinalResult]):
     family: Family
-    threshold: Any
+    threshold: str | ArrayLike
     penalty: Penalty
     alphas: list[float]
-    grid: Grid
+    grid: LambdaGrid
     tol: float
     max_iter: int
 
@@ -47,7 +54,7 @@ class NetModel(LevelsModel):
         thresholds = Thresholds.of(self.threshold, self.levels, self.family.reverse)
         return NetForm(self.design, self.family, thresholds, self.penalty.parallel, self.penalty.nonparallel)
 
-    def fittable(self) -> Any:
+    def fittable(self) -> Self:
         """Without the levels that these rows lack, if the thresholds are flexible."""
         if self.form.thresholds.matrix is not None or (model := self.without_unobserved_levels()) is self:
             return self
@@ -76,23 +83,23 @@ class NetModel(LevelsModel):
     def paths(self) -> list[NetPathResult]:
         model = self.fittable()
         problem = model.problem()
-        return [model._result(problem.path(alpha, self.grid), alpha) for alpha in self.alphas]
+        return [model.path_result(problem.path(alpha, self.grid), alpha) for alpha in self.alphas]
 
-    def fit(self, start: Any = None) -> Any:
+    def fit(self, start: Start = None) -> Fitted:
         return self.paths()[0]
 
-    def _result(self, path: NetPath, alpha: float) -> NetPathResult:
+    def path_result(self, path: NetPath, alpha: float) -> NetPathResult:
         remedy = 'Use family="sratio" or "acat", whose thresholds cannot cross, or keep the terms parallel.'
         if not len(path.lambdas):
             raise ValueError(f"The thresholds cross already at lambda = {path.ended:.4g}. {remedy}")
-        form, report = self.form, Report(notes=list(self.frame.notes))
+        form, diagnostics = self.form, Diagnostics(notes=list(self.frame.notes))
         if path.ended is not None:
-            report.cautions.append(
+            diagnostics.cautions.append(
                 f"The path ends before lambda = {path.ended:.4g}, where the thresholds cross and some "
                 f"probabilities would be negative. {remedy}"
             )
         failed = listing(path.lambdas[~path.converged].round(8), 4)
-        failure = f"The fit did not converge at lambda = {failed}. Raise max_iter."
+        failure = Trouble("convergence", f"The fit did not converge at lambda = {failed}.", "Raise max_iter.")
         always = self._separation(self.penalty.factors == 0, path.slopes[0])
         at_zero = (
             self._separation(self.penalty.factors >= 0, path.slopes[-1]) if path.lambdas[-1] == 0 else []
@@ -101,14 +108,11 @@ class NetModel(LevelsModel):
             always + at_zero * (value == 0) + [failure] * (not done)
             for value, done in zip(path.lambdas.tolist(), path.converged.tolist(), strict=True)
         ]
-        report.troubles = list(
-            dict.fromkeys(always + at_zero + [trouble for row in troubles for trouble in row])
-        )
-        report.converged, report.separated = not report.troubles, bool(always or at_zero)
+        diagnostics = diagnostics.with_troubles(itertools.chain(always, at_zero, *troubles))
         slopes = path.slopes.reshape(len(path.lambdas), -1)
         return NetPathResult(
             formula=self.call.formula,
-            nobs=whole_if_possible(self.weights.sum()),
+            nobs=self.nobs,
             lambdas=path.lambdas,
             coefs=pd.DataFrame(np.hstack([path.intercepts, slopes]), columns=form.names),
             llf=path.llf,
@@ -116,34 +120,31 @@ class NetModel(LevelsModel):
             llnull=path.llnull,
             alpha=alpha,
             levels=self.levels,
-            _report=report,
-            _model=self,
+            diagnostics=diagnostics,
+            model=self,
             _form=form,
             _troubles=troubles,
         )
 
-    def _separation(self, unpenalised: Bools, slopes: Floats) -> list[str]:
+    def _separation(self, unpenalised: Bools, slopes: Floats) -> list[Trouble]:
         """Coefficients without a penalty can run off to infinity, as in clm."""
         if not (free := unpenalised & (slopes != 0)).any():
             return []
         if free.any(axis=0).sum() >= len(self.frame):
-            return [
-                "There are as many unpenalised columns as rows, so the data are separated. Penalise them."
-            ]
+            cause = "There are as many unpenalised columns as rows, so the data are separated."
+            return [Trouble("separation", cause, "Penalise them.")]
         try:
-            report = self.relaxed(free).fit()._report
+            troubles = self.relaxed(free).fit().diagnostics.troubles
         except ValueError:  # too large for Newton's method
             return []
-        return (
-            [f"Without a penalty: {report.troubles[0].partition(' Drop or')[0]}"] if report.separated else []
-        )
+        return [Trouble(t.kind, f"Without a penalty: {t.cause}") for t in troubles if t.kind == "separation"]
 
     def relaxed(self, chosen: Bools) -> OrdinalModel:
         """The clm on the chosen directions x columns. A column with any non-parallel effect is nominal."""
         nominal = np.any(chosen[int(self.penalty.parallel) :], axis=0)
         location = chosen[0] & self.penalty.parallel & ~(nominal & (self.form.thresholds.shift is not None))
-        design = ChosenColumns.among(self.design, location, self.design.offsets)
-        return self._plain(self.frame, design, ChosenColumns.among(self.design, nominal, []))
+        design = SelectedColumns.among(self.design, location, self.design.offsets)
+        return self._plain(self.frame, design, SelectedColumns.among(self.design, nominal, []))
 
     def _plain(self, frame: Frame, design: Design, nominal: Design) -> OrdinalModel:
         options = {name: value for name, value in self.call.options.items() if name in _SHARED_WITH_CLM}
@@ -172,10 +173,10 @@ class NetModel(LevelsModel):
         )
 
     def at(self, alpha: float, value: float) -> "NetPoint":
-        return as_kind(NetPoint, self, alphas=[alpha], grid=Grid([value]))
+        return as_kind(NetPoint, self, alphas=[alpha], grid=LambdaGrid([value]))
 
-    def probabilities(self, result: Any) -> Floats:
-        return result._probabilities(result._design.rows(self.frame))
+    def probabilities(self, result: OrdinalResult) -> Floats:
+        return result.predictor().probabilities(self.frame)
 
     def scored_on(self, test: "NetModel", grids: list[Floats]) -> FoldScores:
         model = self.fittable()
@@ -186,7 +187,7 @@ class NetModel(LevelsModel):
         )
         forecasts, converged = [], True
         for alpha, lambdas in zip(self.alphas, grids, strict=True):
-            path = problem.path(alpha, Grid(lambdas))
+            path = problem.path(alpha, LambdaGrid(lambdas))
             probabilities = np.zeros((len(path.lambdas), len(test.frame), len(seen)))
             probabilities[:, :, seen] = form.probabilities(test.frame, path.intercepts, path.slopes)
             forecasts.append(Forecast(probabilities, test.response, test.weights, self.levels))
@@ -198,12 +199,16 @@ class NetModel(LevelsModel):
 class NetPoint(NetModel):
     """At one lambda."""
 
-    def fit(self, start: Any = None) -> NetResult:
+    def fit(self, start: Start = None) -> NetResult:
         return self.paths()[0].select(0)
 
-    def unpenalised(self, result: NetResult) -> OrdinalModel:
+    def parameters_within(self, result: OrdinalResult, variables: set[str]) -> int:
+        slopes = result.estimates.values[result.n_intercepts :].reshape(-1, len(self.design.names))
+        return int(np.count_nonzero(slopes[:, self.design.columns_within(variables)]))
+
+    def unpenalised(self, result: OrdinalResult) -> OrdinalModel:
         """With the fit's linear predictors as covariates, whose slopes undo the shrinkage."""
-        rows = result._design.rows(self.frame)
+        rows = result.predictor().rows(self.frame)
         values = {f"predictor.{k}": column for k, column in enumerate(rows.location + rows.nominal)}
         frame = self.frame.with_values(values, {name: Variable(name) for name in values})
         terms: list[Term] = [(name,) for name in values]
@@ -217,7 +222,7 @@ class NetPoint(NetModel):
 class TunedNet(NetModel):
     tuning: Tuning
 
-    def fit(self, start: Any = None) -> Tuned:
+    def fit(self, start: Start = None) -> Tuned:
         paths = self.paths()
         tables = [
             pd.DataFrame({"alpha": path.alpha, "lambda": path.lambdas, "df": path.df}) for path in paths

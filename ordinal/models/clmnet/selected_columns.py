@@ -18,14 +18,14 @@ from ordinal.storable import storable
 
 @storable("chosen columns")
 @dataclass
-class ChosenColumns(Design):
+class SelectedColumns(Design):
     """Each term keeps the coding that it had in the whole design, and the columns in `kept`."""
 
     fixed_codings: list[tuple[bool, ...]] = field(default_factory=list)
     kept: list[list[int]] = field(default_factory=list)
 
     @classmethod
-    def among(cls, design: Design, chosen: Bools, offsets: list[str]) -> "ChosenColumns":
+    def among(cls, design: Design, chosen: Bools, offsets: list[str]) -> "SelectedColumns":
         kept = [np.flatnonzero(part).tolist() for part in np.split(chosen, np.cumsum(design.widths)[:-1])]
         used = [k for k, columns in enumerate(kept) if columns]
         terms = [design.terms[k] for k in used]
@@ -68,6 +68,6 @@ class ChosenColumns(Design):
         own = dict(zip(self.terms, zip(self.fixed_codings, self.kept, strict=True), strict=True))
         parts = zip(plain.terms, plain.codings, plain.widths, strict=True)
         pairs = [own.get(term, (coding, list(range(width)))) for term, coding, width in parts]
-        return ChosenColumns(
+        return SelectedColumns(
             plain.terms, plain.variables, self.offsets, True, [p[0] for p in pairs], [p[1] for p in pairs]
         )

@@ -5,24 +5,24 @@ from typing import Any
 import numpy as np
 
 from ordinal._types import Floats, Ints
-from ordinal.design.frame import Reading
+from ordinal.design.reader import TableReader
 from ordinal.formula.factors import Factor
 from ordinal.messages import counted, listing
 
 
-def read_matches(reading: Reading, match: Any, home: Any) -> tuple[Factor, Floats]:
+def read_matches(reader: TableReader, match: Any, home: Any) -> tuple[Factor, Floats]:
     """Each row's match, and whether it is the home side. Read all else first: a match is dropped as a whole."""
-    matches = reading.labels("match", match)
-    at_home = np.zeros(len(matches)) if home is None else reading.numbers("home", home)
+    matches = reader.labels("match", match)
+    at_home = np.zeros(len(matches)) if home is None else reader.numbers("home", home)
     if (odd := ~np.isin(at_home, (0, 1)) & ~np.isnan(at_home)).any():
         raise ValueError(
             f"home must be True or 1 for the home team, else False or 0, not {listing(at_home[odd], 3)}."
         )
-    kept = reading.kept
+    kept = reader.kept
     broken = np.isin(matches.codes, matches.codes[~kept])
-    reading.exclude("with the other row of their match", broken & kept)
-    codes = matches.codes[reading.kept]
-    sizes, hosts = (np.bincount(codes, w, len(matches.levels)) for w in (None, at_home[reading.kept]))
+    reader.exclude("with the other row of their match", broken & kept)
+    codes = matches.codes[reader.kept]
+    sizes, hosts = (np.bincount(codes, w, len(matches.levels)) for w in (None, at_home[reader.kept]))
     for fault, wrong in (("not two rows", (sizes != 2) & (sizes > 0)), ("two home teams", hosts > 1)):
         if wrong.any():
             raise ValueError(

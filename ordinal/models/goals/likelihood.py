@@ -4,6 +4,8 @@ import numpy as np
 from scipy import special
 
 from ordinal._types import Floats
+from ordinal.design.frame import Frame
+from ordinal.design.matrix import Design
 
 OUTCOMES = ["away", "draw", "home"]
 METHODS = ("skellam", "difference", "simulation")
@@ -33,3 +35,9 @@ def by_simulation(home: Floats, away: Floats, n_sim: int, rng: np.random.Generat
         goals = rng.poisson(rates, (n_sim, 2))
         shares[k] = np.bincount(np.sign(goals[:, 0] - goals[:, 1]) + 1, minlength=3) / n_sim
     return shares
+
+
+def goal_rates(design: Design, coefficients: Floats, frame: Frame) -> Floats:
+    k, offset = int(design.intercept), design.offset(frame)
+    linear = design.matrix(frame) @ coefficients[k:] + coefficients[:k].sum()
+    return np.exp(linear if offset is None else linear + offset)

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Floats, Seed
-from ordinal.base.predictions import as_levels, indexed
+from ordinal._types import Floats, Labelled, Seed
+from ordinal.base.predictions import as_levels, indexed, warn_of_aliased
 from ordinal.base.result import Result
 from ordinal.base.scores import likeliest
 from ordinal.base.summary import Summary
-from ordinal.design.frame import Frame, Reading
+from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
+from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
-from ordinal.likelihood.conditioning import Aliases
-from ordinal.messages import check_choice, check_count, counted, warn
+from ordinal.likelihood.conditioning import Aliases, unestimable
+from ordinal.messages import check_choice, check_count
 from ordinal.models.goals.design import paired_rows, read_matches
 from ordinal.models.goals.likelihood import (
     METHODS,
@@ -23,6 +24,7 @@ from ordinal.models.goals.likelihood import (
     by_difference,
     by_simulation,
     by_skellam,
+    goal_rates,
     poisson_log_probability,
 )
 from ordinal.storable import storable
@@ -60,31 +62,17 @@ class GoalResult(Result):
     _rule: OutcomeRule
 
     @property
-    def _n_intercepts(self) -> int:
+    def n_intercepts(self) -> int:
         return int(self._design.intercept)
-
-    def _rates(self, frame: Frame) -> Floats:
-        coefficients, offset = np.nan_to_num(self.params.to_numpy()), self._design.offset(frame)
-        linear = (
-            self._design.matrix(frame) @ coefficients[self._n_intercepts :]
-            + coefficients[: self._n_intercepts].sum()
-        )
-        return np.exp(linear if offset is None else linear + offset)
 
     def _frame(self, newdata: Any, by_match: bool) -> Frame:
         if newdata is None:
             return self._training("Predicting without newdata").frame
-        reading = Reading(Table.of(newdata, "newdata"), predicting=True)
-        reading.apply(self._design.variables)
-        matches, at_home = read_matches(reading, **self._columns) if by_match else (None, None)
-        frame = reading.frame(unit=matches, home=at_home)
-        columns = self._design.columns(frame)
-        if unknown := np.any(
-            [aliases.broken(columns, len(frame)) for aliases in self._aliases], axis=0
-        ).sum():
-            warn(
-                f"The predictions for {counted(unknown, 'row')} depend on aliased coefficients, taken as zero."
-            )
+        reader = TableReader(Table.of(newdata, "newdata"), predicting=True)
+        reader.apply(self._design.variables)
+        matches, at_home = read_matches(reader, **self._columns) if by_match else (None, None)
+        frame = reader.frame(unit=matches, home=at_home)
+        warn_of_aliased(unestimable(self._aliases, self._design.columns(frame), len(frame)), self.estimates)
         return frame
 
     def predict(
@@ -97,7 +85,7 @@ class GoalResult(Result):
         n_sim: int = 10_000,
         max_goals: int = 10,
         seed: Seed = None,
-    ) -> Any:
+    ) -> Labelled:
         """Predict matches, each given as two rows, or those in the fit.
 
         Parameters
@@ -114,11 +102,11 @@ class GoalResult(Result):
         """
         check_choice("type", type, ("prob", "class", "goals", "score"))
         frame = self._frame(newdata, by_match=type != "goals")
-        rates = self._rates(frame)
+        rates = goal_rates(self._design, self.estimates.coefficients, frame)
         if type == "goals":
             return indexed(rates, frame, whole_table=newdata is not None)
         home, away = paired_rows(frame.extras["unit"], frame.extras["home"])
-        given = self._model.call.options["match"] if newdata is None else self._columns["match"]
+        given = self._training("predict").call.options["match"] if newdata is None else self._columns["match"]
         matches = frame.table.labels("match", given)
         labels = pd.Index(matches.levels, name="match")
         index = labels[frame.extras["unit"][home]]
@@ -150,7 +138,7 @@ class GoalResult(Result):
         header = self._header(matches=f"{self.nobs / 2:.10g}")
         tables = {"Coefficients": self._table()}
         return Summary(
-            "Poisson goal model", {"formula": self.formula}, header, tables, self._report.footnotes
+            "Poisson goal model", {"formula": self.formula}, header, tables, self.diagnostics.footnotes
         )
 
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from ordinal._types import PerRow
+from ordinal.base.call import Call, keywords
 from ordinal.base.covariance import Covariance
-from ordinal.base.model import Call, keywords
+from ordinal.base.result import announced
 from ordinal.design.tables import Table
 from ordinal.messages import check_choice
-from ordinal.models.pairs.model import PairModel, pair_fields
+from ordinal.models.pairs.arguments import pair_fields
+from ordinal.models.pairs.model import PairModel
 from ordinal.models.pairs.result import PairResult
 
 
@@ -18,22 +21,22 @@ def btl(
     formula: str,
     data: Any,
     *,
-    first: Any,
-    second: Any,
-    subject: Any = None,
+    first: PerRow,
+    second: PerRow,
+    subject: PerRow | None = None,
     subjects: Any = None,
     objects: Any = None,
     subject_objects: Any = None,
-    order: Any = None,
+    order: PerRow | None = None,
     order_effect: str = "global",
     link: str = "logit",
     levels: Sequence[Any] | None = None,
-    weights: Any = None,
-    subset: Any = None,
+    weights: PerRow | None = None,
+    subset: PerRow | None = None,
     method: str = "ml",
     ridge: float = 0.0,
     cov_type: str | None = None,
-    groups: Any = None,
+    groups: PerRow | None = None,
     max_iter: int = 200,
 ) -> PairResult:
     """Fit a Bradley-Terry model to comparisons that are binary, have ties, or lie on any symmetric scale.
@@ -93,6 +96,4 @@ def btl(
     model = PairModel(**pair_fields(call, groups), covariance=covariance, method=method, ridge=float(ridge))
     if not ridge:
         model.refuse_confounded("penalise them with ridge=")
-    result = model.fit()
-    result._report.warn()
-    return result
+    return cast(PairResult, announced(model.fit()))

@@ -13,6 +13,8 @@ from ordinal._types import Floats
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.design.memory import check_memory
+from ordinal.design.reader import prediction_frame
+from ordinal.design.tables import Table
 from ordinal.formula.syntax import Term, label
 from ordinal.messages import listing
 from ordinal.models.pairs.comparisons import Comparisons, PairColumns
@@ -82,7 +84,7 @@ class PairDesign:
             own[frame.extras["first"]], own[frame.extras["second"]] = both
             return own
 
-        for effect, values in zip(design.covariate_effects, design._by_side(frame, sides), strict=True):
+        for effect, values in zip(design.covariate_effects, design.by_side(frame, sides), strict=True):
             if design.sources(design.term_of(effect)) == {"objects"}:
                 design.by_object[effect.column or 0] = of_objects(values)
         if offsets := [sides.values[t] for t in covariates.offsets if design.sources((t,)) == {"objects"}]:
@@ -174,7 +176,7 @@ class PairDesign:
         ones = np.ones(len(self.objects))
         return [Gauge(np.r_[effect.place], ones) for effect in self.effects if effect.kind == "relative"]
 
-    def _by_side(self, frame: Frame, sides: Frame) -> list[Floats]:
+    def by_side(self, frame: Frame, sides: Frame) -> list[Floats]:
         """Each column as 2 x comparisons."""
         columns = self.covariates.columns(sides)
         values = [column.reshape(2, -1)[:, frame.extras["side"]] for column in columns]
@@ -187,7 +189,7 @@ class PairDesign:
         """Each column's mean, and its sample standard deviation in its own table."""
         assert isinstance(sides.table, Sides)
         means, spreads, weights = [], [], frame.extras.get("weights", np.ones(len(frame)))
-        for effect, both in zip(self.covariate_effects, self._by_side(frame, sides), strict=True):
+        for effect, both in zip(self.covariate_effects, self.by_side(frame, sides), strict=True):
             term = self.term_of(effect)
             source, *others = self.sources(term) or {"data"}
             values = (
@@ -207,12 +209,12 @@ class PairDesign:
             spreads.append(np.sqrt(variance * cases / (cases - 1)) if varies else abs(values[0]) or 1.0)
         return np.array(means), np.array(spreads)
 
-    def _in_own_table(self, effect: Effect, table: Any) -> Floats | None:
+    def _in_own_table(self, effect: Effect, table: Table) -> Floats | None:
         """None if the table has rows that the fit could not code."""
         design = self.covariates
         k = design.terms.index(self.term_of(effect))
         try:
-            frame = Frame.for_prediction({text: design.variables[text] for text in design.terms[k]}, table)
+            frame = prediction_frame({text: design.variables[text] for text in design.terms[k]}, table)
         except ValueError:
             return None
         return design.encode(k, frame)[(effect.column or 0) - sum(design.widths[:k])]
@@ -222,7 +224,7 @@ class PairDesign:
         n, extras, width = len(frame), frame.extras, sum(1 + (e.kind != "global") for e in self.effects)
         check_memory(1.5 * n * width, f"A design of {n:,} comparisons", "Use fewer covariates.")
         index, value = np.empty((n, width), dtype=np.int32), np.empty((n, width))
-        covariates, slot = self._by_side(frame, sides), 0
+        covariates, slot = self.by_side(frame, sides), 0
         centres, scales = (np.broadcast_to(given, len(covariates)) for given in (centres, scales))
         for effect in self.effects:
             both: Sequence[Any] = (1.0, 1.0)

@@ -1,9 +1,9 @@
 """Firth's penalty for a sparse design: half the log determinant of the expected information."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ordinal._types import Floats
 from ordinal.likelihood.curvature import Dense, Evaluation
@@ -16,7 +16,7 @@ class FirthLikelihood:
     """Of the free parameters x, where the likelihood's own are basis @ x. Its information is approximate."""
 
     likelihood: SparseLikelihood
-    basis: Any
+    basis: sparse.csr_array
 
     def expected_information(self, x: Floats, weights: Floats) -> Dense:
         """The observed information, averaged over the levels that each row might have had."""

@@ -5,17 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ordinal._types import Seed
-from ordinal.base.model import Call, keywords
+from ordinal._types import PerRow, Seed
+from ordinal.base.call import Call, keywords
 from ordinal.base.path import Tuned
+from ordinal.base.result import announced
 from ordinal.design.tables import Table
 from ordinal.messages import check_choice, chosen_names
+from ordinal.models.pairs.arguments import pair_fields
 from ordinal.models.pairs.design import PairDesign
 from ordinal.models.pairs.lasso_model import FusionModel, RankingModel
 from ordinal.models.pairs.lasso_result import FusionPath, RankingPath
-from ordinal.models.pairs.model import pair_fields
-from ordinal.solvers.lambda_grid import Grid
+from ordinal.solvers.lambda_grid import LambdaGrid
 
 DEFAULT_RULES = {"global": "none", "relative": "fuse", "each": "both"}
 
@@ -24,23 +26,23 @@ def btllasso(
     formula: str,
     data: Any,
     *,
-    first: Any,
-    second: Any,
-    subject: Any = None,
+    first: PerRow,
+    second: PerRow,
+    subject: PerRow | None = None,
     subjects: Any = None,
     objects: Any = None,
     subject_objects: Any = None,
-    order: Any = None,
+    order: PerRow | None = None,
     order_effect: str = "global",
     link: str = "logit",
     levels: Sequence[Any] | None = None,
-    weights: Any = None,
-    subset: Any = None,
+    weights: PerRow | None = None,
+    subset: PerRow | None = None,
     penalty: Mapping[str, str] | None = None,
     adaptive: bool = True,
     block_weights: bool = True,
     scale: bool = True,
-    lambdas: Any = None,
+    lambdas: ArrayLike | None = None,
     n_lambda: int = 50,
     lambda_min_ratio: float = 1e-4,
     max_iter: int = 200,
@@ -137,21 +139,21 @@ def ranking_lasso(
     formula: str,
     data: Any,
     *,
-    first: Any,
-    second: Any,
-    subject: Any = None,
+    first: PerRow,
+    second: PerRow,
+    subject: PerRow | None = None,
     subjects: Any = None,
     objects: Any = None,
     subject_objects: Any = None,
-    order: Any = None,
+    order: PerRow | None = None,
     order_effect: str = "global",
     link: str = "logit",
     levels: Sequence[Any] | None = None,
-    weights: Any = None,
-    subset: Any = None,
+    weights: PerRow | None = None,
+    subset: PerRow | None = None,
     adaptive: bool = True,
     pilot: str = "ridge",
-    lambdas: Any = None,
+    lambdas: ArrayLike | None = None,
     n_lambda: int = 50,
     lambda_min_ratio: float = 1e-3,
     max_iter: int = 200,
@@ -185,7 +187,7 @@ def ranking_lasso(
     model = RankingModel(
         **fields,
         penalty={effect.term: "none" for effect in fields["pairs"].effects} | {"intercepts": "fuse"},
-        grid=Grid(lambdas, n_lambda, lambda_min_ratio),
+        grid=LambdaGrid(lambdas, n_lambda, lambda_min_ratio),
         pilot=pilot if adaptive else None,
         block_weights=False,
         progress=progress,
@@ -221,7 +223,7 @@ def _model(call: Call, unit: Any = None) -> FusionModel:
     return FusionModel(
         **fields,
         penalty=_rules(fields["pairs"], options["penalty"]),
-        grid=Grid(options["lambdas"], options["n_lambda"], options["lambda_min_ratio"]),
+        grid=LambdaGrid(options["lambdas"], options["n_lambda"], options["lambda_min_ratio"]),
         pilot="ridge" if options["adaptive"] else None,
         block_weights=options["block_weights"],
         progress=options["progress"],
@@ -230,6 +232,4 @@ def _model(call: Call, unit: Any = None) -> FusionModel:
 
 def _fitted(model: FusionModel) -> Any:
     model.check_identified()
-    result = model.fit()
-    result._report.warn()
-    return result
+    return announced(model.fit())

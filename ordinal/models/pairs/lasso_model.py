@@ -1,5 +1,6 @@
 """Paired comparisons under L1 penalties on the effects and their differences."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,22 +9,28 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from typing_extensions import Self
 
 from ordinal._types import Floats, Ints, Seed
-from ordinal.base.diagnostics import Report
-from ordinal.base.model import Forecast
-from ordinal.base.result import whole_if_possible
+from ordinal.base.diagnostics import Diagnostics, Trouble
+from ordinal.base.path import Tuned
+from ordinal.base.result import Fitted
+from ordinal.base.scores import Forecast
+from ordinal.base.starts import Start
 from ordinal.base.tuning import FoldScores, Tuning, as_kind, cross_validated, fold_scores, settled_seed
 from ordinal.formula.syntax import Term
 from ordinal.messages import check_choice, listing
 from ordinal.models.pairs.design import Effect
 from ordinal.models.pairs.gauges import Gauge
 from ordinal.models.pairs.lasso_result import FusionPath, RankingPath
-from ordinal.models.pairs.maximiser import Constrained, maximum, ridge_maximum
+from ordinal.models.pairs.likelihood import SparseRows
+from ordinal.models.pairs.maximiser import PairMaximum, maximum, ridge_maximum
 from ordinal.models.pairs.model import PairModel
+from ordinal.models.pairs.result import PairResult
 from ordinal.parallel import with_bar
 from ordinal.solvers.fusion import Block, Fused, Fusion, maximise
-from ordinal.solvers.lambda_grid import Grid
+from ordinal.solvers.lambda_grid import LambdaGrid
+from ordinal.solvers.newton import Objective
 from ordinal.threads import single_threaded_blas
 
 PILOT_RIDGE = 1e-4
@@ -36,7 +43,7 @@ class Point(NamedTuple):
     x: Floats
     llf: float
     labels: Ints
-    troubles: list[str]
+    troubles: list[Trouble]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +55,7 @@ class FusionModel(PairModel):
     )
 
     penalty: dict[str, str]
-    grid: Grid
+    grid: LambdaGrid
     pilot: str | None
     block_weights: bool
     choice: str | int | None = None
@@ -59,9 +66,9 @@ class FusionModel(PairModel):
     def centres(self) -> Floats:
         return np.zeros(len(self.means))
 
-    def at(self, value: float, choice: str | int) -> Any:
+    def at(self, value: float, choice: str | int) -> Self:
         """The model that refits a chosen fit."""
-        return replace(self, grid=Grid([value]), choice=0, tuning=None)
+        return replace(self, grid=LambdaGrid([value]), choice=0, tuning=None)
 
     def _pilot_ridge(self) -> Floats | float:
         return PILOT_RIDGE
@@ -102,7 +109,7 @@ class FusionModel(PairModel):
         k = self.form.thresholds.size
         return np.where(labels < 0, -1, labels - k)[k:]
 
-    def merged_maximum(self, labels: Ints) -> tuple[Constrained, Any]:
+    def merged_maximum(self, labels: Ints) -> tuple[PairMaximum, sparse.csr_array]:
         """Without penalty, with the parameters of each label held equal. And the map to all the parameters."""
         own, gauges = self._coefficient_labels(labels), []
         for columns, _ in self.pairs.gauges:
@@ -121,20 +128,22 @@ class FusionModel(PairModel):
                 labels[k + columns] = -1
         return np.unique(np.r_[-1, labels], return_inverse=True)[1][1:] - 1
 
-    def _merged_report(self, fit: Constrained, expansion: Any) -> Report:
+    def _merged_diagnostics(self, fit: PairMaximum, expansion: sparse.csr_array) -> Diagnostics:
         k, m = self.form.thresholds.size, len(self.pairs.objects)
         free_abilities = self.pairs.abilities and len(np.unique(expansion[k : k + m].indices)) == m
-        return self.report(fit, self.estimates(fit, expansion), free_abilities)
+        return self.diagnose(fit, self.estimates(fit, expansion), free_abilities)
 
-    def refitted(self, labels: Ints) -> Any:
+    def refitted(self, labels: Ints) -> PairResult:
         fit, expansion = self.merged_maximum(labels)
-        result = self.result(fit, self.estimates(fit, expansion), self._merged_report(fit, expansion))
+        result = self.pair_result(
+            fit, self.estimates(fit, expansion), self._merged_diagnostics(fit, expansion)
+        )
         caveat = "update repeats the penalised fit, so it does not keep this refit's groups."
-        result._model = as_kind(GroupedModel, self, labels=labels, call=replace(self.call, caveat=caveat))
+        result.model = as_kind(GroupedModel, self, labels=labels, call=replace(self.call, caveat=caveat))
         return result
 
     @cached_property
-    def _fully_fused(self) -> tuple[Constrained, Any]:
+    def fully_fused(self) -> tuple[PairMaximum, sparse.csr_array]:
         return self.merged_maximum(self._labels(np.zeros(len(self.likelihood))))
 
     def check_identified(self) -> None:
@@ -144,7 +153,7 @@ class FusionModel(PairModel):
             self.refuse_confounded('penalise them with penalty={"intercepts": "fuse"} and lambdas above zero')
             if apart := self.disconnection():
                 raise ValueError(f"{apart} Fit each group on its own, or add comparisons between them.")
-        if aliased := self.estimates(*self._fully_fused).aliased_names:
+        if aliased := self.estimates(*self.fully_fused).aliased_names:
             raise ValueError(
                 f"{listing(aliased)} cannot be estimated, being aliased with other columns that the penalty leaves "
                 'free. Remove the term, or give it the penalty "select" or "both".'
@@ -153,31 +162,36 @@ class FusionModel(PairModel):
     def _unpenalised(self) -> Point:
         labels = np.arange(len(self.likelihood))
         fit, expansion = self.merged_maximum(labels)
-        troubles = self._merged_report(fit, expansion).troubles
+        troubles = self._merged_diagnostics(fit, expansion).troubles
         if not fit.estimable.all():
-            troubles.append(
-                f"{listing(self.estimates(fit).aliased_names)} is aliased, and was taken as zero."
-            )
-        return Point(fit.parameters, fit.solution.at.value, labels, [f"At lambda 0: {t}" for t in troubles])
+            aliased = listing(self.estimates(fit).aliased_names)
+            troubles.append(Trouble("convergence", f"{aliased} is aliased, and was taken as zero."))
+        return Point(
+            fit.parameters,
+            fit.solution.at.value,
+            labels,
+            [replace(t, cause=f"At lambda 0: {t.cause}") for t in troubles],
+        )
 
     def _lambdas(self) -> Floats:
         if self.grid.lambdas is not None:
             return self.grid.lambdas
-        fit, expansion = self._fully_fused
+        fit, expansion = self.fully_fused
         x = expansion @ fit.parameters
         return self.grid.below(self.fusion.largest_lambda(x, self.likelihood(x).gradient) * (1 + 1e-6) or 1.0)
 
-    def _points(self, lambdas: Floats) -> Iterator[Point]:
-        fit, expansion = self._fully_fused
-        state, unit = Fused(x := expansion @ fit.parameters, self.likelihood(x), True), self.weights.mean()
+    def points(self, lambdas: Floats) -> Iterator[Point]:
+        fit, expansion = self.fully_fused
+        state, unit = Fused(x := expansion @ fit.parameters, self.likelihood(x), True), self.unit
         for value in with_bar(lambdas, len(lambdas), "lambdas", self.progress):
             if not value:
                 yield self._unpenalised()
                 continue
             state = maximise(self.likelihood, self.fusion, value, state, self.control.max_iter, unit)
-            troubles = [f"The fit at lambda {value:.4g} did not converge. Raise max_iter."] * (
-                not state.converged
+            failure = Trouble(
+                "convergence", f"The fit at lambda {value:.4g} did not converge.", "Raise max_iter."
             )
+            troubles = [] if state.converged else [failure]
             yield Point(state.x, state.at.value, self._labels(state.x), troubles)
 
     def _path(self, points: list[Point], **fields: Any) -> FusionPath:
@@ -189,18 +203,17 @@ class FusionModel(PairModel):
         return FusionPath(df=np.array(df), **fields)
 
     def path(self) -> FusionPath:
-        lambdas, report = self._lambdas(), self._merged_report(*self._fully_fused)
-        points = list(self._points(lambdas))
-        troubles = [report.troubles + point.troubles for point in points]
-        report.troubles = list(dict.fromkeys(trouble for own in troubles for trouble in own))
-        report.converged = not report.troubles
-        report.separated = bool(report.troubles) and "infinity" in report.troubles[0]
+        lambdas, diagnostics = self._lambdas(), self._merged_diagnostics(*self.fully_fused)
+        points = list(self.points(lambdas))
+        troubles = [diagnostics.troubles + point.troubles for point in points]
+        diagnostics = diagnostics.with_troubles(itertools.chain(*troubles))
+        diagnostics.notes[:0] = self.frame.notes
         if apart := self.disconnection():
-            report.cautions.append(f"{apart} Only the penalty places one group against another.")
+            diagnostics.cautions.append(f"{apart} Only the penalty places one group against another.")
         return self._path(
             points,
             formula=self.call.formula,
-            nobs=whole_if_possible(self.weights.sum()),
+            nobs=self.nobs,
             lambdas=lambdas,
             coefs=pd.DataFrame(
                 np.array([p.x for p in points]) * self.to_user.diagonal(), columns=self.form.names
@@ -209,8 +222,8 @@ class FusionModel(PairModel):
             llnull=self.null_loglik(),
             levels=self.levels,
             penalty=self.penalty,
-            _report=report,
-            _model=replace(self, progress=False, tuning=None, choice=None),
+            diagnostics=diagnostics,
+            model=replace(self, progress=False, tuning=None, choice=None),
             _form=self.form,
             _labels=np.array([point.labels for point in points]),
             _spreads=self.spreads,
@@ -221,7 +234,7 @@ class FusionModel(PairModel):
     def scored_on(self, test: "FusionModel", grids: list[Floats]) -> FoldScores:
         model = replace(self.without_unobserved_levels(), progress=False)
         points, seen = (
-            list(model._points(grids[0])),
+            list(model.points(grids[0])),
             np.array([level in model.levels for level in self.levels]),
         )
         probabilities = np.zeros((len(points), len(test.frame), len(seen)))
@@ -229,7 +242,7 @@ class FusionModel(PairModel):
             model.form.probabilities(point.x, test.likelihood.rows) for point in points
         ]
         forecast = Forecast(probabilities, test.response, test.weights, self.levels)
-        converged = model._fully_fused[0].solution.converged and not any(point.troubles for point in points)
+        converged = model.fully_fused[0].solution.converged and not any(point.troubles for point in points)
         return fold_scores([forecast], [len(points)], seen, converged)
 
     @staticmethod
@@ -237,12 +250,12 @@ class FusionModel(PairModel):
         check_choice("criterion", criterion, ("rps", "deviance"))
         return Tuning(folds, criterion, settled_seed(seed), n_jobs, progress)
 
-    def cross_validated(self, path: FusionPath, tuning: Tuning) -> Any:
+    def cross_validated(self, path: FusionPath, tuning: Tuning) -> Tuned:
         model = replace(self, tuning=tuning.for_refits(), choice=None, progress=False)
         return cross_validated(model, [path], pd.DataFrame({"lambda": path.lambdas, "df": path.df}), tuning)
 
     @single_threaded_blas()
-    def fit(self, start: Any = None) -> Any:
+    def fit(self, start: Start = None) -> Fitted:
         path = self.without_unobserved_levels().path()
         if self.tuning is not None:
             return self.cross_validated(path, self.tuning)
@@ -255,19 +268,19 @@ class GroupedModel(FusionModel):
 
     labels: Ints
 
-    def fit(self, start: Any = None) -> Any:
+    def fit(self, start: Start = None) -> Fitted:
         if self.without_unobserved_levels() is not self:
             raise ValueError("This sample lacks a level of the response.")
         return self.refitted(self.labels)
 
-    def with_terms(self, terms: Sequence[Term]) -> Any:
+    def with_terms(self, terms: Sequence[Term]) -> Self:
         raise TypeError("A refit with fixed groups cannot change its terms. Use wald_test.")
 
-    def curves(self, result: Any) -> Any:
+    def objective(self, result: PairResult) -> Objective:
         raise TypeError("A refit with fixed groups has no profile likelihood.")
 
     @property
-    def free_rows(self) -> Any:
+    def free_rows(self) -> SparseRows:
         return self.likelihood.rows.merged(self._coefficient_labels(self.labels))
 
 
@@ -278,7 +291,7 @@ class RankingModel(FusionModel):
     resampling: ClassVar[tuple[str, ...]] = ("parametric", "cases")
     remedy: ClassVar[str] = "Drop the terms concerned, or choose a fit with fewer groups."
 
-    def at(self, value: float, choice: str | int) -> Any:
+    def at(self, value: float, choice: str | int) -> Self:
         """A fit that a criterion chose is chosen by it afresh."""
         return (
             replace(self, choice=choice, tuning=None)

@@ -1,20 +1,26 @@
 """The results of btllasso and ranking_lasso: the path, and one fit from it."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ordinal._types import Floats, Ints, Seed
+from ordinal.base.criteria import information_criteria
+from ordinal.base.diagnostics import Trouble
 from ordinal.base.estimates import Estimates
 from ordinal.base.path import Path, Tuned
-from ordinal.base.result import information_criteria
+from ordinal.base.result import announced
 from ordinal.base.summary import Summary
 from ordinal.messages import chosen_names
 from ordinal.models.pairs.design import Effect
-from ordinal.models.pairs.result import PairForm, PairResult
+from ordinal.models.pairs.form import PairForm
+from ordinal.models.pairs.result import PairResult
 from ordinal.storable import storable
+
+if TYPE_CHECKING:
+    from ordinal.models.pairs.lasso_model import FusionModel
 
 
 @storable("btllasso fit")
@@ -35,9 +41,9 @@ class FusionResult(PairResult):
 
     @property
     def df_model(self) -> int:
-        free = len(np.unique(self._labels[self._labels >= 0])) - self._n_intercepts
+        free = len(np.unique(self._labels[self._labels >= 0])) - self.n_intercepts
         return free - sum(
-            self._labels[self._n_intercepts + g.columns].max() >= 0 for g in self._form.design.gauges
+            self._labels[self.n_intercepts + g.columns].max() >= 0 for g in self._form.design.gauges
         )
 
     def _criterion(self, name: str) -> float:
@@ -45,7 +51,7 @@ class FusionResult(PairResult):
 
     def _groups(self, effect: Effect) -> list[list[Any]]:
         labels, values = (
-            array[self._n_intercepts :][effect.place] for array in (self._labels, self._coefficients)
+            array[self.n_intercepts :][effect.place] for array in (self._labels, self.estimates.coefficients)
         )
         groups: dict[int, list[Any]] = {}
         for k in np.argsort(-values, kind="stable"):
@@ -70,16 +76,15 @@ class FusionResult(PairResult):
 
     def refit(self) -> PairResult:
         """Maximum likelihood with the same groups and zeros: the hybrid fit. Its errors ignore the selection."""
-        result = self._training("refit").refitted(self._labels)
-        result._report.notes.append(
+        result = cast("FusionModel", self._training("refit")).refitted(self._labels)
+        result.diagnostics.notes.append(
             "The groups were found on the same data, which the standard errors ignore."
         )
-        result._report.warn()
-        return result
+        return announced(result)
 
     def summary(self) -> Summary:
         values, tables = self.params.to_frame("Estimate"), {}
-        own, shared = values.iloc[self._n_intercepts :], []
+        own, shared = values.iloc[self.n_intercepts :], []
         for effect in self._form.design.effects:
             if effect.kind == "global":
                 shared.append(effect.place.start)
@@ -90,7 +95,7 @@ class FusionResult(PairResult):
             tables["Abilities" if effect.term == "intercepts" else effect.name] = estimates.set_axis(labels)
         tables |= {
             "Global effects": own.iloc[shared],
-            "Threshold coefficients": values.iloc[: self._n_intercepts],
+            "Threshold coefficients": values.iloc[: self.n_intercepts],
         }
         header = {"link": self._form.family.link.name, "lambda": f"{self.lambda_:.4g}", "df": str(self._df)}
         notes = ["Penalised estimates have no standard errors. See refit() and bootstrap()."]
@@ -99,7 +104,7 @@ class FusionResult(PairResult):
             self._lines() | {"penalty": _spelled(self._penalty)},
             header | self._likelihood_header(),
             tables,
-            notes + self._report.footnotes,
+            notes + self.diagnostics.footnotes,
         )
 
 
@@ -121,7 +126,7 @@ class FusionPath(Path):
     _form: PairForm
     _labels: Ints
     _spreads: Floats
-    _troubles: list[list[str]]  # of each row
+    _troubles: list[list[Trouble]]  # of each row
 
     def _at(self, row: int, choice: str | int = 0) -> FusionResult:
         values, troubles = self.coefs.iloc[row].to_numpy(), self._troubles[row]
@@ -132,11 +137,9 @@ class FusionPath(Path):
             levels=self.levels,
             method="lasso",
             lambda_=float(self.lambdas[row]),
-            _report=replace(self._report, converged=not troubles, troubles=troubles),
-            _model=self._model and self._model.at(self.lambdas[row], choice),
-            _estimates=Estimates(
-                self._form.names, np.ones(len(values), dtype=bool), values, values, None, None
-            ),
+            diagnostics=self.diagnostics.with_troubles(troubles),
+            model=self.model and cast("FusionModel", self.model).at(self.lambdas[row], choice),
+            estimates=Estimates.penalised(self._form.names, values, values),
             _llnull=self.llnull,
             _form=self._form,
             _df=int(self.df[row]),
@@ -148,7 +151,7 @@ class FusionPath(Path):
     def _values(self, effect: Effect) -> Floats:
         return self.coefs.to_numpy()[:, self._form.thresholds.size :][:, effect.place]
 
-    def _trajectories(self, term: str | None) -> pd.DataFrame:
+    def trajectories(self, term: str | None) -> pd.DataFrame:
         terms = chosen_names(term, self.penalty, "term")
         if term is None:
             terms = [name for name in terms if self.penalty[name] != "none"]
@@ -192,10 +195,10 @@ class FusionPath(Path):
         progress: bool = True,
     ) -> Tuned:
         """Score these lambdas on held-out comparisons. The arguments are as in `cv_btllasso`."""
-        model = self._training("cross_validate")
-        tuned = model.cross_validated(self, model.tuning_of(folds, criterion, seed, n_jobs, progress))
-        tuned._report.warn()
-        return tuned
+        model = cast("FusionModel", self._training("cross_validate"))
+        return announced(
+            model.cross_validated(self, model.tuning_of(folds, criterion, seed, n_jobs, progress))
+        )
 
     def _description(self) -> tuple[str, dict[str, str]]:
         return "Fusion path of the Bradley-Terry model", {"link": self._form.family.link.name}

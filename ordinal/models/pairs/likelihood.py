@@ -14,7 +14,7 @@ from ordinal.likelihood.block_sums import Sums
 from ordinal.likelihood.curvature import Dense, Evaluation
 from ordinal.likelihood.families import Family, pad
 from ordinal.likelihood.thresholds import Thresholds
-from ordinal.models.pairs.matrix_free import Implicit
+from ordinal.models.pairs.matrix_free import MatrixFree
 from ordinal.threads import in_order
 
 
@@ -93,15 +93,15 @@ class SparseLikelihood:
         return Sums(loglik, theta_score[:, None], score, band[:, :, None, None], cross[:, None], curvature)
 
     def information(self, sums: Sums) -> Dense:
-        return Dense(self._with_corner(sums).information(self.thresholds).matrix)
+        return Dense(self.with_corner(sums).information(self.thresholds).matrix)
 
-    def _with_corner(self, sums: Sums) -> Sums:
+    def with_corner(self, sums: Sums) -> Sums:
         return replace(sums, corner=self.rows.gram(sums.corner))
 
     def __call__(self, x: Floats) -> Evaluation:
         def of_part(rows: SparseRows) -> Sums:
             part = replace(self, rows=rows)
-            return part._with_corner(part.sums(x, rows.y, rows.weights))
+            return part.with_corner(part.sums(x, rows.y, rows.weights))
 
         with np.errstate(invalid="ignore"):
             sums = reduce(add, in_order(of_part, self.rows.halves(), None))
@@ -120,7 +120,7 @@ class SparseLikelihood:
         if not np.isfinite(sum(part.loglik for part in parts)):
             return Evaluation(-np.inf, x, None)
         sums = reduce(add, (replace(part, corner=np.zeros((0, 0))) for part in parts))
-        information = Implicit(
+        information = MatrixFree(
             replace(sums, cross=sums.cross[:, :, :0]).information(self.thresholds).matrix,
             self.thresholds.dense.T @ sums.cross[:, 0],
             [(rows.index, rows.value, part.corner) for rows, part in zip(halves, parts, strict=True)],

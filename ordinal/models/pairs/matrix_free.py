@@ -15,7 +15,7 @@ from ordinal.threads import in_order
 
 
 @dataclass(frozen=True)
-class Implicit:
+class MatrixFree:
     """[[among, cross], [cross', X' diag(curvature) X]] + diag(ridge), solved by conjugate gradients.
 
     `parts` hold some rows' index, value and curvature. The likelihood ignores the mean of each of the `gauges`;
@@ -29,7 +29,7 @@ class Implicit:
     ridge: Floats
     most_passes: int
 
-    def with_ridge(self, ridge: Floats) -> "Implicit":
+    def with_ridge(self, ridge: Floats) -> "MatrixFree":
         return replace(self, ridge=ridge)
 
     def _total(self, kernel: Callable[..., Floats], argument: Any) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,12 +20,12 @@ PILOT = Control(tol=np.inf, step_tol=1e-5, max_iter=10)
 MOST_DENSE = 2000  # coefficients, beyond which a ridge fit forms no matrix
 
 
-class Constrained(NamedTuple):
+class PairMaximum(NamedTuple):
     """The likelihood's own parameters are basis @ solution.x, and zero where they are not `estimable`."""
 
     likelihood: SparseLikelihood
     solution: Solution
-    basis: Any
+    basis: sparse.csr_array
     estimable: Bools
 
     @property
@@ -45,7 +45,9 @@ def _start(likelihood: SparseLikelihood, size: int) -> Floats:
     return np.r_[alpha, np.zeros(size - len(alpha))]
 
 
-def _basis(likelihood: SparseLikelihood, estimable: Bools, gauges: Sequence[Gauge]) -> tuple[Any, Bools]:
+def _basis(
+    likelihood: SparseLikelihood, estimable: Bools, gauges: Sequence[Gauge]
+) -> tuple[sparse.csr_array, Bools]:
     k = likelihood.thresholds.size
     estimable = np.r_[np.ones(k, dtype=bool), estimable]
     return free_basis(estimable, [Gauge(k + columns, counts) for columns, counts in gauges]), estimable
@@ -59,7 +61,7 @@ def _without_matrix(likelihood: SparseLikelihood, gauges: Sequence[Gauge], most_
 
 def maximum(
     likelihood: SparseLikelihood, gauges: Sequence[Gauge], control: Control, firth: bool = False
-) -> Constrained:
+) -> PairMaximum:
     rows = likelihood.rows
     basis, estimable = _basis(likelihood, estimable_columns(rows.gram(rows.weights), gauges), gauges)
     start, unit, rough = _start(likelihood, basis.shape[1]), rows.weights.mean(), 0
@@ -77,18 +79,18 @@ def maximum(
         rough = pilot.iterations
     if not firth:
         solution = newton(restricted(likelihood, basis), start, control, unit)
-        return Constrained(
+        return PairMaximum(
             likelihood, replace(solution, iterations=rough + solution.iterations), basis, estimable
         )
     penalised = FirthLikelihood(likelihood, basis)
     solution = newton(Secant(penalised, memory=8), start, control, unit)
     at = solution.at._replace(information=penalised.expected_information(solution.x, rows.weights))
-    return Constrained(likelihood, replace(solution, at=at), basis, estimable)
+    return PairMaximum(likelihood, replace(solution, at=at), basis, estimable)
 
 
 def ridge_maximum(
     likelihood: SparseLikelihood, gauges: Sequence[Gauge], control: Control, ridge: Floats | float
-) -> Constrained:
+) -> PairMaximum:
     """Less sum(ridge * coefficient^2) / 2. The thresholds go free."""
     rows, k = likelihood.rows, likelihood.thresholds.size
     penalty = np.r_[np.zeros(k), np.broadcast_to(ridge, rows.size)]
@@ -99,4 +101,4 @@ def ridge_maximum(
         objective = ridged(_without_matrix(likelihood, gauges, 5000), penalty)
         basis = sparse.eye_array(len(likelihood), format="csr")
     solution = newton(objective, _start(likelihood, basis.shape[1]), control, rows.weights.mean())
-    return Constrained(likelihood, solution, basis, estimable)
+    return PairMaximum(likelihood, solution, basis, estimable)

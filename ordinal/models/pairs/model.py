@@ -2,51 +2,49 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
+from typing_extensions import Self
 
 from ordinal._types import Floats
-from ordinal.base.covariance import Covariance
 from ordinal.base.diagnosis import diagnose
-from ordinal.base.diagnostics import Report
+from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
-from ordinal.base.model import Call, offset_gap
-from ordinal.base.result import whole_if_possible
-from ordinal.design.frame import Frame, Reading
-from ordinal.design.matrix import HESSIAN_COPIES, Design
+from ordinal.base.levels_model import LevelsModel
+from ordinal.base.model import offset_gap
+from ordinal.base.result import Fitted
+from ordinal.base.starts import Start
+from ordinal.design.frame import Frame
+from ordinal.design.matrix import HESSIAN_COPIES
 from ordinal.design.memory import check_memory
+from ordinal.design.tables import Table
 from ordinal.formula.factors import Factor
 from ordinal.formula.syntax import Term, sides, spell
 from ordinal.likelihood.curvature import Dense
 from ordinal.likelihood.families import Family
-from ordinal.likelihood.links import Link
 from ordinal.likelihood.thresholds import Thresholds
-from ordinal.messages import check_choice, listing, warn
-from ordinal.models.clm.model import LevelsModel
-from ordinal.models.pairs.comparisons import (
-    Comparisons,
-    PairColumns,
-    observed_or_mirrored,
-    symmetric_response,
-)
+from ordinal.messages import listing
+from ordinal.models.pairs.arguments import design_fields
+from ordinal.models.pairs.comparisons import Comparisons
 from ordinal.models.pairs.connectivity import disconnection, dominance
-from ordinal.models.pairs.design import ORDER_EFFECTS, PairDesign
+from ordinal.models.pairs.design import PairDesign
+from ordinal.models.pairs.form import PairForm
 from ordinal.models.pairs.gauges import estimable_columns
 from ordinal.models.pairs.likelihood import SparseLikelihood, SparseRows
-from ordinal.models.pairs.maximiser import Constrained, maximum, ridge_maximum
-from ordinal.models.pairs.result import PairForm, PairResult
-from ordinal.models.pairs.sides import covariate_tables
-from ordinal.solvers.newton import Control
+from ordinal.models.pairs.maximiser import PairMaximum, maximum, ridge_maximum
+from ordinal.models.pairs.response import observed_or_mirrored
+from ordinal.models.pairs.result import PairResult
+from ordinal.models.pairs.sides import Sides
+from ordinal.solvers.newton import Control, Objective
 from ordinal.solvers.objectives import restricted
-from ordinal.solvers.profile import Curve, linear_curves
 from ordinal.threads import single_threaded_blas
 
 
 @dataclass(frozen=True, kw_only=True)
-class PairModel(LevelsModel):
+class PairModel(LevelsModel[PairResult]):
     """`design` holds the covariates, which are read on `sides`."""
 
     tabular: ClassVar[bool] = False
@@ -58,13 +56,17 @@ class PairModel(LevelsModel):
     spreads: Floats
     family: Family
     control: Control = field(default_factory=Control)
-    covariance: Covariance = field(default_factory=Covariance)
     method: str = "ml"
     ridge: float = 0.0
 
+    @property
+    def tables(self) -> dict[str, Table]:
+        assert isinstance(self.sides.table, Sides)
+        return self.sides.table.tables
+
     @cached_property
     def form(self) -> PairForm:
-        objects = self.sides.table.tables.get("objects")  # type: ignore[attr-defined]
+        objects = self.tables.get("objects")
         if objects is not None:
             used = [name for name in objects.names if name == "object" or name in self.pairs.origins]
             objects = objects.snapshot()[used].reset_index(drop=True) if len(used) > 1 else None
@@ -98,25 +100,26 @@ class PairModel(LevelsModel):
     def most_parameters(self, term: Term) -> float:
         return super().most_parameters(term) * len(self.pairs.objects)
 
-    def with_variables(self, texts: Iterable[str]) -> Any:
+    def with_variables(self, texts: Iterable[str]) -> Self:
         return replace(self, sides=self.sides.extended(texts))
 
-    def with_terms(self, terms: Sequence[Term]) -> Any:
+    def with_terms(self, terms: Sequence[Term]) -> Self:
         both = self.sides.extended(text for term in terms for text in term)
         covariates, old = replace(self.design.with_terms(terms, both), intercept=True), self.pairs
         comparisons = Comparisons(self.frame, both, old.objects)
         pairs = PairDesign.of(comparisons, old.columns, covariates, old.abilities, old.order_effect)
         formula = spell(sides(self.call.formula)[0], covariates.terms, self.other_terms)
-        return replace(self, call=replace(self.call, formula=formula), **_design_fields(comparisons, pairs))
+        return replace(self, call=replace(self.call, formula=formula), **design_fields(comparisons, pairs))
 
-    def without_unobserved_levels(self) -> Any:
+    def without_unobserved_levels(self) -> Self:
         response, kept = observed_or_mirrored(Factor(self.response, self.levels, "ordered"))
         if kept.all():
             return self
         return replace(self, frame=self.frame.assign(response=response.codes), levels=response.levels)
 
-    def probabilities(self, result: Any) -> Floats:
-        return result._form.probabilities(result._coefficients, self.pairs.rows(self.frame, self.sides))
+    def probabilities(self, result: PairResult) -> Floats:
+        form = replace(self.form, thresholds=Thresholds.of("symmetric2", result.levels))
+        return form.probabilities(result.estimates.coefficients, self.pairs.rows(self.frame, self.sides))
 
     def outcomes(self) -> tuple[Any, ...]:
         return *super().outcomes(), self.frame.extras["first"], self.frame.extras["second"]
@@ -126,7 +129,7 @@ class PairModel(LevelsModel):
         """With a column for each coefficient that the fit may choose."""
         return self.likelihood.rows
 
-    def contains(self, smaller: Any) -> bool:
+    def contains(self, smaller: "PairModel") -> bool:
         own, other = self.free_rows, smaller.free_rows
         for gap in offset_gap(own.offset, other.offset):
             index = np.column_stack([other.index, np.full(len(gap), other.size, dtype=np.int32)])
@@ -144,12 +147,8 @@ class PairModel(LevelsModel):
             replace(self.likelihood, rows=rows.merged(np.full(rows.size, -1))), [], self.control
         ).loglik
 
-    def curves(self, result: Any) -> dict[str, Curve]:
-        estimates, fit = result._estimates, self._maximum()
-        objective = restricted(self.likelihood, fit.basis)
-        return linear_curves(
-            estimates.estimable_names, estimates.jacobian, objective, estimates.x, self.weights.mean()
-        )
+    def objective(self, result: PairResult) -> Objective:
+        return restricted(self.likelihood, self._maximum().basis)
 
     def disconnection(self) -> str:
         extras = self.frame.extras
@@ -174,23 +173,21 @@ class PairModel(LevelsModel):
         what = f"A model of {len(self.pairs.objects):,} objects and {len(self.pairs):,} coefficients"
         check_memory(HESSIAN_COPIES * len(self.pairs) ** 2, what, remedy)
 
-    def _maximum(self) -> Constrained:
+    def _maximum(self) -> PairMaximum:
         if self.ridge:
             return ridge_maximum(self.likelihood, self.pairs.gauges, self.control, self.ridge)
         self.check_dense("With ridge= the fit needs no matrix of objects by objects.")
         return maximum(self.likelihood, self.pairs.gauges, self.control, self.method == "firth")
 
-    def estimates(self, fit: Constrained, expansion: Any = None) -> Estimates:
+    def estimates(self, fit: PairMaximum, expansion: sparse.csr_array | None = None) -> Estimates:
         """`expansion` gives the model's parameters from those of a fit with merged columns."""
         to_user, estimable = self.to_user, fit.estimable
         if expansion is not None:
             to_user, estimable = to_user @ expansion, expansion @ ~estimable == 0
         jacobian = sparse.csr_array(to_user @ fit.basis)[np.flatnonzero(estimable)]
-        x, information = fit.solution.x, fit.solution.at.information
-        information = information if isinstance(information, Dense) else None
-        return Estimates(self.form.names, estimable, jacobian @ x, x, jacobian, information)
+        return Estimates.of_solution(self.form.names, estimable, jacobian, fit.solution)
 
-    def report(self, fit: Constrained, estimates: Estimates, free_abilities: bool) -> Report:
+    def diagnose(self, fit: PairMaximum, estimates: Estimates, free_abilities: bool) -> Diagnostics:
         solution, k, extras = fit.solution, self.form.thresholds.size, self.frame.extras
         terms = self.form.thresholds.names + self.pairs.names
         finite = self.ridge or self.method == "firth"
@@ -199,47 +196,36 @@ class PairModel(LevelsModel):
             found = dominance(
                 extras["first"], extras["second"], self.response, len(self.levels), self.pairs.objects
             )
-        report = diagnose(
+        diagnostics = diagnose(
             solution,
             estimates,
             terms,
             np.arange(len(terms)) >= k,
-            unit=self.weights.mean(),
+            unit=self.unit,
             margins=None if found or finite else lambda: fit.likelihood.margins() @ fit.basis,
             remedy=self.remedy,
         )
         if found:
-            report.separated = True
-            report.troubles = [
-                f"Some abilities run off to infinity, so the estimates and their standard errors mean nothing "
-                f"({found}). {self.remedy}"
-            ]
-        report.notes[:0] = self.frame.notes
-        return report
+            cause = (
+                "Some abilities run off to infinity, so the estimates and their standard errors mean nothing"
+            )
+            return diagnostics.with_troubles([Trouble("separation", f"{cause} ({found}).", self.remedy)])
+        return diagnostics
 
-    def result(self, fit: Constrained, estimates: Estimates, report: Report) -> PairResult:
-        if self.covariance.robust:
-            scores = [(slice(None), fit.likelihood.scores(fit.parameters))]
-            meat = Dense(self.covariance.meat(scores, self.weights, self.units)).within(fit.basis)
-            estimates = replace(estimates, meat=meat.matrix)
-            report.notes += self.covariance.notes(self.units)
-        plain = self.method == "ml" and not self.ridge
-        return PairResult(
-            formula=self.call.formula,
-            nobs=whole_if_possible(self.weights.sum()),
-            llf=float(fit.solution.at.value if plain else fit.loglik),
-            cov_type=self.covariance.kind,
-            levels=self.levels,
-            method="ridge" if self.ridge else self.method,
-            ridge=self.ridge,
-            _report=report,
-            _model=self,
-            _estimates=estimates,
-            _form=self.form,
-        )
+    def _meat(self, fit: PairMaximum) -> Floats:
+        scores = [(slice(None), fit.likelihood.scores(fit.parameters))]
+        return Dense(self.covariance.meat(scores, self.weights, self.units)).within(fit.basis).matrix
+
+    def pair_result(self, fit: PairMaximum, estimates: Estimates, diagnostics: Diagnostics) -> PairResult:
+        estimates, llf = self.covariance.applied(estimates, partial(self._meat, fit)), fit.solution.at.value
+        if self.ridge or self.method != "ml":
+            estimates, llf = replace(estimates, objective="penalised"), fit.loglik
+        method = "ridge" if self.ridge else self.method
+        own = {"levels": self.levels, "method": method, "ridge": self.ridge, "_form": self.form}
+        return self.result(PairResult, llf, estimates, diagnostics, **own)
 
     @single_threaded_blas()
-    def fit(self, start: Any = None) -> Any:
+    def fit(self, start: Start = None) -> Fitted:
         if (model := self.without_unobserved_levels()) is not self:
             return model.fit()
         fit = self._maximum()
@@ -249,56 +235,7 @@ class PairModel(LevelsModel):
                 f"{apart} Fit each group on its own, add comparisons between them, or use ridge=."
             )
         estimates = self.estimates(fit)
-        report = self.report(fit, estimates, self.pairs.abilities)
+        diagnostics = self.diagnose(fit, estimates, self.pairs.abilities)
         if apart:
-            report.cautions.append(f"{apart} The ridge centres each group at zero.")
-        return self.result(fit, estimates, report)
-
-
-def _design_fields(comparisons: Comparisons, pairs: PairDesign) -> dict[str, Any]:
-    means, spreads = pairs.standard(comparisons.frame, comparisons.sides)
-    return {
-        "sides": comparisons.sides,
-        "design": pairs.covariates,
-        "pairs": pairs,
-        "means": means,
-        "spreads": spreads,
-    }
-
-
-def pair_fields(call: Call, unit: Any = None) -> dict[str, Any]:
-    """The fields of a PairModel that come from the arguments which all its functions share."""
-    options = call.options
-    check_choice("link", options["link"], ("logit", "probit"))
-    check_choice("order_effect", options["order_effect"], ORDER_EFFECTS)
-    columns = PairColumns(*(options[name] for name in ("first", "second", "subject", "order")))
-    if options["order_effect"] != "global" and not columns.has_order:
-        raise ValueError("order_effect needs order=: True, or the column that says who has the advantage.")
-    reserved = [*vars(columns).values(), options["weights"], options["subset"], unit]
-    reading = Reading(call.table, options["subset"], reserved)
-    name, column = reading.response(call.formula)
-    tables = covariate_tables(**{key: options[key] for key in ("subjects", "objects", "subject_objects")})
-    extras = {
-        "weights": reading.weights(options["weights"]),
-        "unit": None if unit is None else reading.labels("groups", unit),
-    }
-    comparisons, formula = columns.read(reading, call.formula, tables, **extras)
-    whole = symmetric_response(name, reading.pick(column), options["levels"])
-    response, kept = observed_or_mirrored(whole)
-    frame = comparisons.frame.assign(response=response.codes)
-    if not kept.all():
-        unseen = listing(whole.levels[k] for k in np.flatnonzero(~kept))
-        frame.notes.append(f"Unobserved levels of the response {name!r} were dropped: {unseen}.")
-        warn(frame.notes[-1])
-    order_effect = options["order_effect"] if columns.has_order else None
-    pairs = PairDesign.of(
-        comparisons, columns, Design.of(formula, comparisons.sides), formula.intercept, order_effect
-    )
-    return {
-        "call": call,
-        "frame": frame,
-        "levels": response.levels,
-        "family": Family(link=Link(options["link"])),
-        "control": Control(max_iter=options["max_iter"]),
-        **_design_fields(comparisons, pairs),
-    }
+            diagnostics.cautions.append(f"{apart} The ridge centres each group at zero.")
+        return self.pair_result(fit, estimates, diagnostics)

@@ -1,66 +1,28 @@
 """The result of btl."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ordinal._types import Floats, Seed
+from ordinal._types import Floats, Labelled, Seed
 from ordinal.base.contrasts import pairwise
-from ordinal.base.predictions import PREDICTION_TYPES, present, simulated_levels
-from ordinal.base.result import Result, inference_table
+from ordinal.base.predictions import PREDICTION_TYPES, present, simulated_levels, warn_of_aliased
+from ordinal.base.quantities import Quantities
+from ordinal.base.result import Result
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
-from ordinal.formula.factors import Factor
-from ordinal.likelihood.families import Family
-from ordinal.likelihood.thresholds import Thresholds
-from ordinal.messages import check_choice, chosen_names, counted, listing, warn
-from ordinal.models.pairs.design import PairDesign
-from ordinal.models.pairs.likelihood import SparseLikelihood, SparseRows
-from ordinal.models.pairs.sides import KEYS, covariate_tables
+from ordinal.messages import check_choice, chosen_names, listing
+from ordinal.models.pairs.form import PairForm
+from ordinal.models.pairs.likelihood import SparseRows
+from ordinal.models.pairs.sides import KEYS
 from ordinal.solvers.quasi_variances import quasi_variances
 from ordinal.storable import storable
 
-
-@storable("pair form")
-@dataclass(frozen=True)
-class PairForm:
-    """What turns coefficients into predictions. `objects` is the table of the objects' covariates."""
-
-    design: PairDesign
-    family: Family
-    thresholds: Thresholds
-    objects: pd.DataFrame | None
-
-    @cached_property
-    def names(self) -> list[str]:
-        return self.thresholds.names + self.design.names
-
-    @cached_property
-    def index(self) -> pd.Index:
-        return pd.Index(self.design.objects, name="object")
-
-    def probabilities(self, coefficients: Floats, rows: SparseRows) -> Floats:
-        return self.family.probabilities(SparseLikelihood(rows, self.family, self.thresholds).u(coefficients))
-
-    def new_rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
-        design = self.design
-        tables = covariate_tables(**{"objects": self.objects, **tables})
-        new = design.columns.read_new(newdata, design.covariates.variables, tables, design.origins)
-        frame = new.frame
-        if any(effect.kind != "global" for effect in design.effects):
-            met = Factor(np.arange(len(new.objects)), new.objects, "categorical")
-            if unknown := met.outside(design.objects):
-                raise ValueError(
-                    f"newdata has objects that the model was not fitted on: {listing(unknown)}. It knows "
-                    f"{listing(design.objects)}. Correct or drop those rows."
-                )
-            codes = met.recoded(design.objects).codes
-            frame = frame.assign(first=codes[frame.extras["first"]], second=codes[frame.extras["second"]])
-        return frame, design.rows(frame, new.sides)
+if TYPE_CHECKING:
+    from ordinal.models.pairs.model import PairModel
 
 
 @storable("btl")
@@ -74,20 +36,16 @@ class PairResult(Result):
     _form: PairForm
 
     @property
-    def _n_intercepts(self) -> int:
+    def n_intercepts(self) -> int:
         return self._form.thresholds.size
-
-    @property
-    def _coefficients(self) -> Floats:
-        return np.nan_to_num(self._estimates.spread(self._estimates.values))
 
     @property
     def thresholds(self) -> pd.Series:
         thresholds = self._form.thresholds
-        return pd.Series(thresholds.expand(self._coefficients[: thresholds.size]), thresholds.labels)
+        return pd.Series(thresholds.expand(self.estimates.coefficients[: thresholds.size]), thresholds.labels)
 
     def _by_term(self, values: Floats) -> dict[str, Any]:
-        values, terms = values[self._n_intercepts :], {}
+        values, terms = values[self.n_intercepts :], {}
         for term in dict.fromkeys(effect.term for effect in self._form.design.effects):
             own = [effect for effect in self._form.design.effects if effect.term == term]
             table = pd.DataFrame({effect.name: values[effect.place] for effect in own})
@@ -103,17 +61,17 @@ class PairResult(Result):
                 "This model has no abilities of its own. ranking() gives what the covariates imply."
             )
         return pd.Series(
-            values[self._n_intercepts :][: len(self._form.index)], self._form.index, name="ability"
+            values[self.n_intercepts :][: len(self._form.index)], self._form.index, name="ability"
         )
 
     @property
     def abilities(self) -> pd.Series:
         """Each object's own ability, with all covariates at zero. They sum to zero."""
-        return self._abilities(self._estimates.spread(self._estimates.values))
+        return self._abilities(self.estimates.spread(self.estimates.values))
 
     @property
     def abilities_se(self) -> pd.Series:
-        return self._abilities(self._estimates.spread(self._estimates.errors)).rename("se")
+        return self._abilities(self.estimates.spread(self.estimates.errors)).rename("se")
 
     @property
     def effects(self) -> dict[str, Any]:
@@ -121,25 +79,21 @@ class PairResult(Result):
 
         A term with several columns has a Series by column, or a DataFrame of objects by columns.
         """
-        terms = self._by_term(self._estimates.spread(self._estimates.values))
+        terms = self._by_term(self.estimates.spread(self.estimates.values))
         return {term: value for term, value in terms.items() if term != "intercepts"}
 
-    def _combined(self, forms: Any) -> tuple[pd.Series, Any]:
-        """A value for each object from forms in the design's coefficients, and its gradients."""
-        estimates, k = self._estimates, self._n_intercepts
-        values = pd.Series(forms @ self._coefficients[k:], self._form.index)
-        if estimates.information is None:
-            return values, None
-        return values, forms[:, np.flatnonzero(estimates.estimable[k:])] @ estimates.jacobian[k:]
+    def _combined(self, forms: sparse.csr_array, shift: Floats | float) -> Quantities:
+        """A value for each object, from forms in the design's coefficients."""
+        estimates, k = self.estimates, self.n_intercepts
+        gradients = None
+        if estimates.has_errors:
+            gradients = forms[:, np.flatnonzero(estimates.estimable[k:])] @ estimates.jacobian[k:]
+        return Quantities(forms @ estimates.coefficients[k:] + shift, gradients, estimates)
 
     @property
     def _object_offset(self) -> Floats | float:
         offset = self._form.design.object_offset
         return 0.0 if offset is None else offset - offset.mean()
-
-    def _covariance(self, gradients: Any) -> Floats:
-        covariance = self._estimates.solver_covariance
-        return gradients @ (gradients @ covariance).T
 
     def ranking(self, alpha: float = 0.05) -> pd.DataFrame:
         """The objects from best to worst, by ability plus the effects of their own covariates and offsets.
@@ -153,18 +107,14 @@ class PairResult(Result):
         design = self._form.design
         if not (design.abilities or design.by_object or design.object_offset is not None):
             raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
-        values, gradients = self._combined(design.strengths())
-        values += self._object_offset
+        strengths = self._combined(design.strengths(), self._object_offset)
+        values = pd.Series(strengths.values, self._form.index)
         table = pd.DataFrame(
             {"rank": values.round(10).rank(method="min", ascending=False).astype(int), "ability": values}
         )
-        if gradients is not None:
-            covariance = self._covariance(gradients)
-            errors = np.sqrt(np.maximum(covariance.diagonal(), 0))
-            table = table.join(
-                inference_table(values.to_numpy(), errors, values.index, alpha)[["se", "lower", "upper"]]
-            )
-            quasi = quasi_variances(covariance)
+        if self.estimates.has_errors:
+            table = table.join(strengths.each().table(values.index, alpha)[["se", "lower", "upper"]])
+            quasi = quasi_variances(strengths.covariance)
             table["quasi_se"] = np.sqrt(np.where(quasi >= 0, quasi, np.nan))
         return table.sort_values("rank", kind="stable")
 
@@ -181,14 +131,14 @@ class PairResult(Result):
             places = {e.name: e.place for e in design.effects if e.kind != "global"}
             place = places[chosen_names(effect, places, "per-object effect")[0]]
             forms = sparse.eye_array(*forms.shape, k=place.start, format="csr")
-        values, gradients = self._combined(forms)
-        values += self._object_offset if effect is None else 0
-        self._estimates.solver_covariance  # noqa: B018 (raises for point estimates)
-        unknown = abs(forms) @ ~self._estimates.estimable[self._n_intercepts :] > 0
+        self.estimates.check_errors()
+        strengths = self._combined(forms, self._object_offset if effect is None else 0)
+        unknown = abs(forms) @ ~self.estimates.estimable[self.n_intercepts :] > 0
         labels = [str(label) for label in design.objects]
         wanted = None if objects is None else [str(label) for label in np.atleast_1d(objects)]
         rows = [labels.index(label) for label in chosen_names(wanted, labels, "object")]
-        return pairwise(values.mask(unknown).iloc[rows], self._covariance(gradients[rows]), adjust, alpha)
+        known = replace(strengths, values=np.where(unknown, np.nan, strengths.values))
+        return pairwise(known[rows], [labels[k] for k in rows], adjust, alpha)
 
     def _rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
         for argument in tables:
@@ -196,22 +146,19 @@ class PairResult(Result):
         if newdata is None:
             if tables:
                 raise ValueError(f"{listing(tables)} goes with newdata: pass the comparisons too.")
-            model = self._training("Predicting without newdata")
+            model = cast("PairModel", self._training("Predicting without newdata"))
             return model.frame, model.pairs.rows(model.frame, model.sides)
         fitted = (
             {}
-            if self._model is None
-            else {k: t for k, t in self._model.sides.table.tables.items() if k in KEYS}
+            if self.model is None
+            else {k: t for k, t in cast("PairModel", self.model).tables.items() if k in KEYS}
         )
         frame, rows = self._form.new_rows(newdata, fitted | tables)
-        aliased = ~self._estimates.estimable[self._n_intercepts :]
-        if count := (aliased[rows.index] & (rows.value != 0)).any(axis=1).sum():
-            warn(
-                f"The predictions for {counted(count, 'row')} involve aliased coefficients, which were taken as zero."
-            )
+        aliased = ~self.estimates.estimable[self.n_intercepts :]
+        warn_of_aliased((aliased[rows.index] & (rows.value != 0)).any(axis=1), self.estimates)
         return frame, rows
 
-    def predict(self, newdata: Any = None, type: str = "prob", **tables: Any) -> Any:
+    def predict(self, newdata: Any = None, type: str = "prob", **tables: Any) -> Labelled:
         """Predict new pairings, or the comparisons in the fit.
 
         Parameters
@@ -233,9 +180,9 @@ class PairResult(Result):
         check_choice("type", type, PREDICTION_TYPES)
         frame, rows = self._rows(newdata, tables)
         if type == "linear":
-            values = rows.predictor(self._coefficients[self._n_intercepts :])
+            values = rows.predictor(self.estimates.coefficients[self.n_intercepts :])
         else:
-            values = self._form.probabilities(self._coefficients, rows)
+            values = self._form.probabilities(self.estimates.coefficients, rows)
         return present(values, type, self.levels, frame, whole_table=newdata is not None)
 
     def simulate(
@@ -247,18 +194,15 @@ class PairResult(Result):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted probability of each comparison's result."""
-        return self._training("fittedvalues").observed_probabilities(self)
+        model = self._training("fittedvalues")
+        chances = model.forecast(self).probabilities
+        return pd.Series(chances[np.arange(len(chances)), model.response], model.frame.index)
 
     def _criterion(self, name: str) -> float:
         return np.nan if self.ridge else super()._criterion(name)
 
-    def _check_likelihood(self, purpose: str) -> None:
-        if self.method != "ml":
-            raise ValueError(f"{purpose} needs a maximum likelihood fit, not a penalised one.")
-        super()._check_likelihood(purpose)
-
     def _tables(self, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        k, form = self._n_intercepts, self._form
+        k, form = self.n_intercepts, self._form
         m = len(form.index) * form.design.abilities
         abilities = table.iloc[k : k + m, :2].set_axis(form.index[:m])
         return {
@@ -273,7 +217,7 @@ class PairResult(Result):
     def summary(self) -> Summary:
         """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
         table, notes = self._table(), []
-        if self._estimates.information is None:
+        if self.estimates.information is None:
             table, notes = (
                 table.iloc[:, :1],
                 ["With so many coefficients, a ridge fit has point estimates only."],
@@ -286,5 +230,9 @@ class PairResult(Result):
         )
         header = {name: value for name, value in header.items() if value != "nan"}
         return Summary(
-            "Bradley-Terry model", self._lines(), header, self._tables(table), notes + self._report.footnotes
+            "Bradley-Terry model",
+            self._lines(),
+            header,
+            self._tables(table),
+            notes + self.diagnostics.footnotes,
         )

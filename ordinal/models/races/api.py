@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ordinal._types import Bools, Floats
+from ordinal._types import PerRow
+from ordinal.base.call import Call, keywords
 from ordinal.base.covariance import Covariance
-from ordinal.base.model import Call, keywords
-from ordinal.design.frame import Reading
+from ordinal.base.result import announced
+from ordinal.base.starts import Start
 from ordinal.design.matrix import Design
+from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
-from ordinal.formula.columns import Column
-from ordinal.formula.factors import Factor, is_number
-from ordinal.messages import check_choice, check_count, counted, listing, warn
+from ordinal.messages import check_choice, check_count, listing
+from ordinal.models.races.design import leave_out_races, read_places
 from ordinal.models.races.model import RaceModel
 from ordinal.models.races.result import RaceResult
 from ordinal.solvers.newton import Control
@@ -22,14 +23,14 @@ def harsm(
     formula: str,
     data: Any,
     *,
-    group: Any,
-    weights: Any = None,
+    group: PerRow,
+    weights: PerRow | None = None,
     ties: str = "efron",
     missing: str = "runner",
-    subset: Any = None,
+    subset: PerRow | None = None,
     cov_type: str | None = None,
-    groups: Any = None,
-    start: Any = None,
+    groups: PerRow | None = None,
+    start: Start = None,
     tol: float = 1e-6,
     step_tol: float = 1e-8,
     max_iter: int = 200,
@@ -74,15 +75,15 @@ def hensm(
     formula: str,
     data: Any,
     *,
-    group: Any,
+    group: PerRow,
     ngamma: int = 4,
-    weights: Any = None,
+    weights: PerRow | None = None,
     ties: str = "efron",
     missing: str = "runner",
-    subset: Any = None,
+    subset: PerRow | None = None,
     cov_type: str | None = None,
-    groups: Any = None,
-    start: Any = None,
+    groups: PerRow | None = None,
+    start: Start = None,
     tol: float = 1e-6,
     step_tol: float = 1e-8,
     max_iter: int = 200,
@@ -104,23 +105,23 @@ def hensm(
     return _fit(Call(hensm, formula, Table.of(data), keywords(locals(), hensm)), ngamma, start)
 
 
-def _fit(call: Call, ngamma: int, start: Any) -> RaceResult:
+def _fit(call: Call, ngamma: int, start: Start) -> RaceResult:
     options = call.options
     check_choice("ties", options["ties"], ("efron", "breslow"))
     check_choice("missing", options["missing"], ("runner", "race"))
     covariance = Covariance.of(options["cov_type"], options["groups"])
     control = Control(options["tol"], options["step_tol"], options["max_iter"])
-    reading = Reading(
+    reader = TableReader(
         call.table, options["subset"], [options[name] for name in ("group", "groups", "weights", "subset")]
     )
-    wanted = _still_in(reading)
-    places = _places(*reading.response(call.formula, required=False))
-    formula = reading.formula(call.formula)
-    races = reading.labels("group", options["group"])
-    clusters = races if options["groups"] is None else reading.labels("groups", options["groups"])
-    weights = reading.weights(options["weights"], drop_zeros=False)
-    _leave_out_races(reading, wanted, races, places, weights, options["missing"])
-    frame = reading.frame(response=places, race=races, unit=clusters, weights=weights)
+    wanted = reader.kept
+    places = read_places(*reader.response(call.formula, required=False))
+    formula = reader.formula(call.formula)
+    races = reader.labels("group", options["group"])
+    clusters = races if options["groups"] is None else reader.labels("groups", options["groups"])
+    weights = reader.weights(options["weights"], drop_zeros=False)
+    leave_out_races(reader, wanted, races, places, weights, options["missing"])
+    frame = reader.frame(response=places, race=races, unit=clusters, weights=weights)
     cluster_of = np.empty(len(races.levels), dtype=int)
     cluster_of[frame.extras["race"]] = frame.extras["unit"]
     if (divided := cluster_of[frame.extras["race"]] != frame.extras["unit"]).any():
@@ -136,71 +137,4 @@ def _fit(call: Call, ngamma: int, start: Any) -> RaceResult:
         covariance=covariance,
         n_jobs=options["n_jobs"],
     )
-    result = model.fit(start)
-    result._report.warn()
-    return result
-
-
-def _places(name: str, column: Column) -> Floats:
-    """Infinite for an unplaced runner."""
-    if isinstance(column, Factor):
-        if all(isinstance(level, bool) for level in column.levels):
-            values = [1 if won else np.inf for won in column.levels]
-        elif all(map(is_number, column.labels)):
-            values = list(map(float, column.labels))
-        elif column.kind == "ordered":
-            values = list(range(1, len(column.levels) + 1))
-        else:
-            words = listing(text for text in column.labels if not is_number(text))
-            raise ValueError(
-                f"The response {name!r} must hold places, but has {words}. "
-                "Set unplaced runners to NaN, as with pandas.to_numeric(..., errors='coerce')."
-            )
-        column = np.array([*values, np.nan])[column.codes]
-    if column.ndim != 1 or (column < 1).any():
-        low = listing(np.unique(column[column < 1]), 4)
-        raise ValueError(
-            f"The response {name!r} must be one column of places from 1, but has {low}. "
-            f"If 1 means won and 0 lost, write I({name} == 1). Set unplaced runners to NaN."
-        )
-    return np.where(np.isnan(column), np.inf, column)
-
-
-def _still_in(reading: Reading) -> Bools:
-    reading.settle()
-    mask = np.zeros(len(reading.table), dtype=bool)
-    mask[slice(None) if reading.rows is None else reading.rows] = True
-    return mask
-
-
-def _leave_out_races(
-    reading: Reading, wanted: Bools, races: Factor, places: Floats, weights: Floats | None, missing: str
-) -> None:
-    """Those that lose a runner, if so asked, and those that say nothing."""
-    race, n = races.codes, len(races.levels)
-    complete = _still_in(reading)
-    lost = wanted & ~complete & (race >= 0)
-    changed = np.bincount(race[lost], minlength=n) > 0
-    runners = np.bincount(race[complete], minlength=n)
-    best, worst = np.full(n, np.inf), np.zeros(n)
-    np.minimum.at(best, race[complete], places[complete])
-    np.maximum.at(worst, race[complete], places[complete])
-    beating = complete & (places < np.append(worst, 0)[race]) & (True if weights is None else weights > 0)
-    reasons = {
-        "with a missing value": changed & (missing == "race"),
-        "with one runner": runners == 1,
-        "with no placed runner": np.isinf(best),
-        "where no runner with a weight beats another": np.bincount(race[beating], minlength=n) == 0,
-    }
-    remaining = runners > 0
-    for reason, chosen in reasons.items():
-        chosen = chosen & remaining
-        reading.exclude(
-            f"in {counted(chosen.sum(), 'race')} {reason}", complete & np.append(chosen, False)[race]
-        )
-        remaining &= ~chosen
-    if missing == "runner" and (changed & (runners > 0)).any():
-        warn(
-            f"{counted(lost.sum(), 'runner')} with missing values in {listing(reading.missing)} left "
-            f"{counted(changed.sum(), 'race')}, which changes those races. To drop them whole, pass missing='race'."
-        )
+    return announced(model.fit(start))

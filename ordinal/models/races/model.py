@@ -1,40 +1,38 @@
 """A race model's data and settings, and its fit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg
+from typing_extensions import Self
 
 from ordinal._types import Bools, Floats, Ints
-from ordinal.base.covariance import Covariance
 from ordinal.base.diagnosis import diagnose
 from ordinal.base.estimates import Estimates
-from ordinal.base.model import Forecast, Model, offset_gap
-from ordinal.base.result import Result, whole_if_possible
-from ordinal.base.starts import starting_values
+from ordinal.base.model import Model, offset_gap
+from ordinal.base.result import Result
+from ordinal.base.scores import Forecast
+from ordinal.base.starts import Start, starting_values
 from ordinal.design.memory import check_memory
 from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored, spans
 from ordinal.messages import listing
-from ordinal.models.clm.maximiser import ROUGH
 from ordinal.models.races.likelihood import Finishes, RaceLikelihood, race_margins
 from ordinal.models.races.orders import fields
 from ordinal.models.races.result import RaceResult
-from ordinal.solvers.newton import Control, Solution, newton
-from ordinal.solvers.profile import Curve, linear_curves
+from ordinal.solvers.newton import ROUGH, Control, Objective, Solution, newton
 from ordinal.threads import single_threaded_blas
 
 
 @dataclass(frozen=True, kw_only=True)
-class RaceModel(Model):
+class RaceModel(Model[RaceResult]):
     """The frame's extras have "race". The response is the place, infinite for an unplaced runner."""
 
     whole: ClassVar[str] = "race"
 
     ngamma: int
     control: Control
-    covariance: Covariance
     n_jobs: int | None
 
     @cached_property
@@ -87,11 +85,7 @@ class RaceModel(Model):
         )
         return informed & (np.arange(self.ngamma) > 0)
 
-    @property
-    def unit(self) -> float:
-        return float(self.weights.mean())
-
-    def likelihood(self, free: Bools, rows: Any = slice(None)) -> RaceLikelihood:
+    def likelihood(self, free: Bools, rows: slice | Bools = slice(None)) -> RaceLikelihood:
         offset = self.design.offset(self.frame)
         offset = np.zeros(len(self.frame)) if offset is None else self._within_race(offset)
         efron = self.call.options["ties"] == "efron"
@@ -99,7 +93,7 @@ class RaceModel(Model):
             self.finishes.take(rows), self._conditioned[2][rows], offset[rows], free, efron, self.n_jobs
         )
 
-    def _from_harville(self, control: Control, rows: Any = slice(None)) -> Solution:
+    def _from_harville(self, control: Control, rows: slice | Bools = slice(None)) -> Solution:
         """Harville's likelihood is concave. Henery's is not, and starts from its maximum."""
         harville = self.likelihood(np.zeros(1, dtype=bool), rows)
         solution = newton(harville, np.zeros(harville.p), control, self.unit)
@@ -109,7 +103,7 @@ class RaceModel(Model):
             self.likelihood(self.free, rows), np.r_[solution.x, np.ones(self.free.sum())], control, self.unit
         )
 
-    def _solve(self, start: Any, names: list[str], estimable: Bools) -> Solution:
+    def _solve(self, start: Start, names: list[str], estimable: Bools) -> Solution:
         basis, near = self._conditioned[0], None
         if start is not None and getattr(start, "converged", True):
             values = starting_values(
@@ -125,7 +119,7 @@ class RaceModel(Model):
         return self._from_harville(self.control)
 
     @single_threaded_blas()
-    def fit(self, start: Any = None) -> RaceResult:
+    def fit(self, start: Start = None) -> RaceResult:
         (basis, aliases, X), design = self._conditioned, self.design
         if self.free.any() and not len(basis) and not design.offsets:
             raise ValueError(
@@ -135,10 +129,8 @@ class RaceModel(Model):
         names, estimable = design.names + gammas, np.r_[basis.estimable, self.free[1:]]
         solution = self._solve(start, names, estimable)
         jacobian = linalg.block_diag(basis.matrix, np.eye(self.free.sum()))
-        estimates = Estimates(
-            names, estimable, jacobian @ solution.x, solution.x, jacobian, solution.at.information
-        )
-        report = diagnose(
+        estimates = Estimates.of_solution(names, estimable, jacobian, solution)
+        diagnostics = diagnose(
             solution,
             estimates,
             [design.labels[k] for k in design.term_of_column] + gammas,
@@ -147,30 +139,27 @@ class RaceModel(Model):
             margins=(lambda: race_margins(self.finishes, X)) if len(basis) else None,
             remedy="Drop those terms, or merge their levels.",
         )
-        report.notes = self.frame.notes + self.covariance.notes(self.units)
-        self._name_the_unestimable(estimates.aliased_names, report.notes, report.cautions)
-        if self.covariance.robust:
-            scores = self.likelihood(self.free).race_scores(solution.x)
-            units = self.frame.extras["unit"][self.order][self.finishes.first]
-            estimates = replace(
-                estimates, meat=self.covariance.meat([(slice(None), scores)], np.ones(len(scores)), units)
-            )
-        return RaceResult(
-            formula=self.call.formula,
-            nobs=whole_if_possible(self.weights.sum()),
-            llf=solution.at.value,
-            cov_type=self.covariance.kind,
+        diagnostics.notes.clear()
+        self._name_the_unestimable(estimates.aliased_names, diagnostics.notes, diagnostics.cautions)
+        estimates = self.covariance.applied(estimates, partial(self._meat, solution.x))
+        return self.result(
+            RaceResult,
+            solution.at.value,
+            estimates,
+            diagnostics,
             n_races=int(self.finishes.first.sum()),
             ngamma=self.ngamma,
             ties=self.call.options["ties"],
-            _report=report,
-            _model=self,
-            _estimates=estimates,
             _design=design,
             _aliases=aliases,
             _group_columns=self.call.table.names_in(self.call.options["group"]),
             _missing=self.call.options["missing"],
         )
+
+    def _meat(self, x: Floats) -> Floats:
+        scores = self.likelihood(self.free).race_scores(x)
+        units = self.frame.extras["unit"][self.order][self.finishes.first]
+        return self.covariance.meat([(slice(None), scores)], np.ones(len(scores)), units)
 
     def _name_the_unestimable(self, names: list[str], notes: list[str], cautions: list[str]) -> None:
         columns = dict(zip(self.design.names, self.design.columns(self.frame), strict=True))
@@ -191,16 +180,13 @@ class RaceModel(Model):
     def null_loglik(self) -> float:
         return replace(self.with_terms([]), ngamma=1).fit().llf
 
-    def curves(self, result: Any) -> dict[str, Curve]:
-        estimates = result._estimates
-        return linear_curves(
-            estimates.estimable_names, estimates.jacobian, self.likelihood(self.free), estimates.x, self.unit
-        )
+    def objective(self, result: RaceResult) -> Objective:
+        return self.likelihood(self.free)
 
     def outcomes(self) -> tuple[Any, ...]:
         return *super().outcomes(), self.frame.extras["race"], self.call.options["ties"]
 
-    def contains(self, smaller: Any) -> bool:
+    def contains(self, smaller: Self) -> bool:
         gap = offset_gap(self.design.offset(self.frame), smaller.design.offset(smaller.frame))
         own, needed = (
             list(map(self._within_race, columns))
@@ -210,7 +196,7 @@ class RaceModel(Model):
 
     def forecast(self, result: RaceResult) -> Forecast:
         """Each winner is a case. Its levels are the runners, numbered from the favourite down."""
-        chances, finishes = result._win(self.frame)[self.order], self.finishes
+        chances, finishes = result.predictor().win(self.frame)[self.order], self.finishes
         won = np.where(
             finishes.ties[0] == finishes.race_start,
             finishes.weights / (finishes.ties[1] - finishes.ties[0]),
@@ -232,7 +218,7 @@ class RaceModel(Model):
 
     def simulated(self, result: RaceResult, rng: np.random.Generator) -> "RaceModel":
         """Whoever now finishes k-th takes the k-th finisher's recorded place and weight."""
-        drawn = np.lexsort([result._drawn_places(self.frame, rng), self.frame.extras["race"]])
+        drawn = np.lexsort([result.predictor().drawn_places(self.frame, rng), self.frame.extras["race"]])
         places, weights = np.empty((2, len(drawn)))
         places[drawn], weights[drawn] = self.finishes.place, self.finishes.weights
         return self.with_frame(self.frame.assign(response=places, weights=weights))

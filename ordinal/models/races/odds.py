@@ -1,5 +1,6 @@
 """From win probabilities to the predictor that gives them."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from ordinal.messages import listing
 
 
-def log_odds(probabilities: Any, group: Any = None) -> pd.Series:
+def log_odds(probabilities: Any, group: Collection[Any] | None = None) -> pd.Series:
     """The predictor, centred in each race, whose softmax is proportional to the win probabilities.
 
     Use it as an offset for the market's opinion. Pool sizes or inverse decimal odds will do, as they need

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ordinal._types import Floats, Ints, Seed
-from ordinal.base.predictions import indexed
+from ordinal._types import Floats, Labelled, PerRow, Seed
+from ordinal.base.predictions import indexed, warn_of_aliased
 from ordinal.base.result import Result
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.design.memory import check_memory
+from ordinal.design.reader import prediction_frame
 from ordinal.design.tables import Table
-from ordinal.likelihood.conditioning import Aliases
+from ordinal.likelihood.conditioning import Aliases, unestimable
 from ordinal.messages import check_choice, check_count, counted, listing, warn
 from ordinal.models.races import orders
+from ordinal.models.races.predictor import RacePredictor
 from ordinal.storable import storable
 
 
@@ -44,10 +46,9 @@ class RaceResult(Result):
         """For places 1, 2, ... as predictions use them: one that was not estimable repeats the one before."""
         return pd.Series(np.r_[1, self.params.iloc[len(self._design.names) :]]).ffill().to_numpy()
 
-    def _linear(self, frame: Frame) -> Floats:
-        offset, slopes = self._design.offset(frame), self.params.fillna(0).to_numpy()
-        return self._design.matrix(frame) @ slopes[: len(self._design.names)] + (
-            0 if offset is None else offset
+    def predictor(self) -> RacePredictor:
+        return RacePredictor(
+            self._design, self.estimates.coefficients[: len(self._design.names)], self.gammas
         )
 
     def _frame(self, newdata: Any, group: Any) -> Frame:
@@ -59,7 +60,7 @@ class RaceResult(Result):
             raise ValueError("The races were given as an array, so pass group= for the new rows too.")
         table = Table(newdata, "newdata")
         races = table.labels("group", group if group is not None else self._group_columns)
-        frame = Frame.for_prediction(self._design.variables, table, race=races)
+        frame = prediction_frame(self._design.variables, table, race=races)
         race = frame.extras["race"]
         short = np.bincount(race, minlength=len(races.levels)) < races.counts()
         if short.any() and self._missing == "race":
@@ -72,21 +73,8 @@ class RaceResult(Result):
         within = (
             [column - column[first[race]] for column in self._design.columns(frame)] if self._aliases else []
         )
-        if any(aliases.broken(within, len(frame)).any() for aliases in self._aliases):
-            warn(
-                f"These predictions depend on {listing(self.aliased)}, which the data could not estimate: taken as 0."
-            )
+        warn_of_aliased(unestimable(self._aliases, within, len(frame)), self.estimates)
         return frame
-
-    def _by_field(self, frame: Frame, function: Any, shape: tuple[int, ...] = ()) -> Floats:
-        """`function` takes races x runners of predictors, and gives something of that shape for each runner."""
-        eta, values = self._linear(frame), np.zeros((len(frame), *shape))
-        for rows in orders.fields(frame.extras["race"]):
-            values[rows] = function(eta[rows])
-        return values
-
-    def _win(self, frame: Frame) -> Floats:
-        return self._by_field(frame, lambda eta: special.softmax(eta, axis=1))
 
     def predict(
         self,
@@ -94,10 +82,10 @@ class RaceResult(Result):
         type: str = "win",
         *,
         k: int | None = None,
-        group: Any = None,
+        group: PerRow | None = None,
         n_sim: int = 100_000,
         seed: Seed = 0,
-    ) -> Any:
+    ) -> Labelled:
         """Predict for new races, or for those in the fit.
 
         Chances are exact for every place in fields of up to 16, and for the first three in fields of up to 133.
@@ -124,6 +112,7 @@ class RaceResult(Result):
         check_choice("type", type, ("win", "place", "top", "expected_rank", "linear"))
         check_count("n_sim", n_sim)
         frame, rng, errors = self._frame(newdata, group), np.random.default_rng(seed), [0.0]
+        predictor = self.predictor()
         largest = int(np.bincount(frame.extras["race"]).max(initial=1))
         check_count("k", k := (3 if type == "top" else largest) if k is None else k)
 
@@ -141,15 +130,15 @@ class RaceResult(Result):
 
         if type == "place":
             check_memory(len(frame) * k, f"The chances of {k:,} places", "Ask for fewer, with k=.")
-            values = self._by_field(frame, lambda eta: places(eta, k), (k,))
+            values = predictor.by_field(frame, lambda eta: places(eta, k), (k,))
         elif type == "top":
-            values = self._by_field(
+            values = predictor.by_field(
                 frame, lambda eta: 1.0 if k >= eta.shape[1] else places(eta, k).sum(axis=2)
             )
         elif type == "expected_rank":
-            values = self._by_field(frame, ranks)
+            values = predictor.by_field(frame, ranks)
         else:
-            values = self._win(frame) if type == "win" else self._linear(frame)
+            values = predictor.win(frame) if type == "win" else predictor.linear(frame)
         result = indexed(values, frame, newdata is not None, range(1, k + 1))
         result.attrs["simulation_error"] = max(errors)
         if max(errors):
@@ -158,7 +147,9 @@ class RaceResult(Result):
             )
         return result
 
-    def order_probability(self, order: Sequence[Any], newdata: Any = None, *, group: Any = None) -> float:
+    def order_probability(
+        self, order: Sequence[Any], newdata: Any = None, *, group: PerRow | None = None
+    ) -> float:
         """The chance that some runners of one race take the first places in this order: an exacta or trifecta.
 
         `order` holds their labels in the index of `newdata`, or of the training data.
@@ -172,26 +163,21 @@ class RaceResult(Result):
         runners, race = [int(rows[0]) for rows in found], frame.extras["race"]
         if len(set(runners)) < len(runners) or len(set(race[runners])) != 1:
             raise ValueError("order must name different runners of one race.")
-        eta, racing, log_p = self._linear(frame), race == race[runners[0]], 0.0
+        eta, racing, log_p = self.predictor().linear(frame), race == race[runners[0]], 0.0
         for place, runner in enumerate(runners):
             gamma = self.gammas[min(place, self.ngamma - 1)]
             log_p += gamma * eta[runner] - special.logsumexp(gamma * eta[racing])
             racing[runner] = False
         return float(np.exp(log_p))
 
-    def _drawn_places(self, frame: Frame, rng: np.random.Generator) -> Ints:
-        gammas = self.gammas
-        return self._by_field(
-            frame, lambda eta: 1 + np.argsort(orders.draw_orders(eta, gammas, rng), axis=1)
-        ).astype(int)
-
     def simulate(
-        self, n_sim: int = 1, newdata: Any = None, *, group: Any = None, seed: Seed = None
+        self, n_sim: int = 1, newdata: Any = None, *, group: PerRow | None = None, seed: Seed = None
     ) -> pd.DataFrame:
         """Draw every runner's place, with a column for each simulation."""
         check_count("n_sim", n_sim)
         frame, rng = self._frame(newdata, group), np.random.default_rng(seed)
-        draws = np.column_stack([self._drawn_places(frame, rng) for _ in range(n_sim)])
+        predictor = self.predictor()
+        draws = np.column_stack([predictor.drawn_places(frame, rng) for _ in range(n_sim)])
         return indexed(draws, frame, newdata is not None, [f"sim_{k + 1}" for k in range(n_sim)])
 
     def summary(self) -> Summary:
@@ -201,5 +187,5 @@ class RaceResult(Result):
             {"formula": self.formula},
             self._header(ties=self.ties, races=str(self.n_races)),
             {"Coefficients": table.iloc[:p], "Gammas, tested against 1": table.iloc[p:]},
-            self._report.footnotes,
+            self.diagnostics.footnotes,
         )

@@ -1,7 +1,9 @@
 import _thread
+import signal
 import subprocess
 import sys
 import threading
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -189,7 +191,11 @@ def test_the_data_are_neither_changed_nor_followed():
     assert fit.update(link="logit").llf == fit.llf
 
 
-def test_ctrl_c_stops_a_fit():
+def test_ctrl_c_stops_a_fit(request):
+    # A run in the background starts with the signal ignored.
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
     data, finished = ratings(400_000), []
     clm("y ~ x1", data.head(500), link="log-gamma")
     threading.Timer(0.2, _thread.interrupt_main).start()

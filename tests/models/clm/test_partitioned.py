@@ -55,7 +55,7 @@ def assert_same(fit, expected):
 def test_equals_the_fit_in_memory(client, formula, options):
     fit, expected = (clm(formula, data, **options) for data in (partitioned(DATA), DATA))
     assert_same(fit, expected)
-    assert fit._report.notes == expected._report.notes
+    assert fit.diagnostics.notes == expected.diagnostics.notes
     pd.testing.assert_frame_equal(fit.predict(DATA), expected.predict(DATA), atol=1e-8)
 
 

@@ -47,8 +47,8 @@ def test_the_gradient_is_exact(link, random, n_agq):
     options = {"scale": "~ z", "nominal": "~ d", "weights": 1 + DATA.item % 2, "n_agq": n_agq, "link": link}
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         fit = clmm(f"y ~ x + offset(z / 5) + {random}", DATA, **options, max_iter=0)
-    likelihood = fit._model._likelihood(fit._layout, [term.conditioner for term in fit._terms])
-    x = fit._estimates.x + 0.03 * np.cos(np.arange(fit.n_params))
+    likelihood = fit.model._likelihood(fit._layout, [term.conditioner for term in fit._terms])
+    x = fit.estimates.x + 0.03 * np.cos(np.arange(fit.n_params))
     np.testing.assert_allclose(
         likelihood(x).gradient, jacobian(lambda at: likelihood(at).value, x), rtol=1e-5, atol=1e-4
     )
@@ -143,13 +143,13 @@ def test_the_errors_of_averaged_predictions_follow_the_delta_method():
 
     def predicted(x):
         return (
-            replace(fit, _estimates=replace(fit._estimates, x=x))
+            replace(fit, estimates=replace(fit.estimates, x=x))
             .get_prediction(new)
             .predicted.to_numpy()
             .ravel()
         )
 
-    expected = fit._estimates.delta_errors(jacobian(predicted, fit._estimates.x))
+    expected = fit.estimates.delta_errors(jacobian(predicted, fit.estimates.x))
     np.testing.assert_allclose(fit.get_prediction(new).se.to_numpy().ravel(), expected, rtol=1e-6)
     moved = [fit.predict(DATA.assign(x=DATA.x + h), random="average").mean() for h in (-1e-4, 1e-4)]
     np.testing.assert_allclose(
@@ -160,14 +160,16 @@ def test_the_errors_of_averaged_predictions_follow_the_delta_method():
 @pytest.mark.parametrize("name", ["g", "g.x"])
 def test_profile_limits_cost_the_stated_likelihood(name):
     fit = clmm("y ~ x + (x | g)", DATA)
-    likelihood = fit._model._likelihood(fit._layout, [np.eye(2)])
+    likelihood = fit.model._likelihood(fit._layout, [np.eye(2)])
     for limit in fit.conf_int(method="profile", params=name).iloc[0]:
 
         def loss(p, limit=limit):
             entries = [limit, *p[4:]] if name == "g" else [p[4], limit * np.sin(p[5]), limit * np.cos(p[5])]
             return -likelihood(np.r_[p[:4], entries]).value
 
-        best = optimize.minimize(loss, np.r_[fit._x, 0.5, 0.3], options={"gtol": 1e-2, "eps": 1e-6})
+        best = optimize.minimize(
+            loss, np.r_[fit.predictor().x, 0.5, 0.3], options={"gtol": 1e-2, "eps": 1e-6}
+        )
         assert 2 * (fit.llf + best.fun) == pytest.approx(3.8415, abs=2e-3)
 
 
@@ -239,5 +241,5 @@ def test_clm_points_to_clmm(wine):
     ],
 )
 def test_random_structures_are_nested_by_what_they_span(small, large, nested):
-    small, large = (clmm(f"y ~ x + {random}", DATA)._model for random in (small, large))
+    small, large = (clmm(f"y ~ x + {random}", DATA).model for random in (small, large))
     assert large.contains(small) == nested

@@ -81,4 +81,4 @@ def test_a_model_without_an_intercept_does_not_contain_one_with_it():
     small, large = (
         goal_model(f, ROWS, match="game", home="home") for f in ("goals ~ 1", "goals ~ 0 + game + date")
     )
-    assert not large._model.contains(small._model)
+    assert not large.model.contains(small.model)

@@ -252,8 +252,8 @@ def test_an_objects_offset_counts_in_the_ranking_and_in_nesting():
     plain, shifted = (btl(formula, data, **arguments) for formula in ("y ~ 1", "y ~ offset(price)"))
     pd.testing.assert_frame_equal(shifted.ranking(), plain.ranking(), atol=1e-7)
     pd.testing.assert_frame_equal(shifted.contrasts(), plain.contrasts(), atol=1e-7)
-    assert plain._model.contains(shifted._model)
-    assert not plain._model.contains(btl("y ~ offset(liking)", data, **arguments)._model)
+    assert plain.model.contains(shifted.model)
+    assert not plain.model.contains(btl("y ~ offset(liking)", data, **arguments).model)
 
 
 @pytest.mark.parametrize("term", ["difference(liking)", "scale(difference(home))", "exp(each(liking))"])

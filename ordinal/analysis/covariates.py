@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Array, Floats, Ints
-from ordinal.analysis.refits import model_of
+from ordinal.analysis.requirements import ordinal_model_of
 from ordinal.design.frame import Frame
 from ordinal.design.given_matrix import MATRIX
 from ordinal.formula.columns import all_finite, read_labels
@@ -18,7 +18,7 @@ from ordinal.models.clm.result import OrdinalResult
 
 
 @dataclass(frozen=True)
-class Predictor:
+class Covariate:
     """A column of the table, or a factor such as cut(age, 3) that is made from numbers.
 
     A factor has `levels`, and its `values` are codes.
@@ -29,7 +29,7 @@ class Predictor:
     levels: list[Any] | None = None
     derived: bool = False
 
-    def code(self, value: Any) -> Any:
+    def code(self, value: Any) -> float:
         if self.levels is None:
             return float(value)
         if (code := positions([str(plain(value))], [str(level) for level in self.levels])[0]) < 0:
@@ -37,20 +37,24 @@ class Predictor:
         return code
 
 
-class Predictors:
+class Covariates:
     def __init__(self, fit: OrdinalResult, purpose: str) -> None:
-        self.fit, self.model = fit, model_of(fit, purpose, OrdinalResult)
-        self.frame, self.weights, self.variables = self.model.frame, self.model.weights, fit._variables
+        self.fit, self.model = fit, ordinal_model_of(fit, purpose)
+        self.frame, self.weights, self.variables = (
+            self.model.frame,
+            self.model.weights,
+            fit.predictor().variables,
+        )
         if MATRIX in self.variables:
             raise ValueError(f"{purpose} needs a model fitted to a table, not to a matrix.")
-        self.all: dict[str, Predictor] = {}
+        self.all: dict[str, Covariate] = {}
         for text, variable in self.variables.items():
             for name in variable.columns:
                 self.all[name] = self.all.get(name) or self._column(name)
             if variable.levels is not None and any(
                 self.all[name].levels is None for name in variable.columns
             ):
-                self.all[text] = Predictor(text, self.frame.values[text], variable.levels, derived=True)
+                self.all[text] = Covariate(text, self.frame.values[text], variable.levels, derived=True)
         effective = {
             name
             for text, variable in self.variables.items()
@@ -59,7 +63,7 @@ class Predictors:
         }
         self.names = [name for name in self.all if name in effective]
 
-    def _column(self, name: str) -> Predictor:
+    def _column(self, name: str) -> Covariate:
         """Numbers count as labels if some factor has a level for each of their values."""
         table, rows = self.frame.table, self.frame.positions
         column = table.column(name)[rows]
@@ -67,26 +71,26 @@ class Predictors:
             len(v.levels) for v in self.variables.values() if v.levels is not None and v.columns == [name]
         ]
         if not isinstance(column, Factor) and not (sizes and len(np.unique(column)) in sizes):
-            return Predictor(name, column)
+            return Covariate(name, column)
         factor = read_labels(name, table.series(name))[rows].without_unused()
-        return Predictor(name, factor.codes, factor.levels)
+        return Covariate(name, factor.codes, factor.levels)
 
-    def chosen(self, names: Any) -> list[Predictor]:
+    def chosen(self, names: Any) -> list[Covariate]:
         return [self.all[name] for name in chosen_names(names, self.names, "predictor")]
 
-    def shares(self, predictor: Predictor) -> Floats:
-        known = predictor.values >= 0
+    def shares(self, covariate: Covariate) -> Floats:
+        known = covariate.values >= 0
         return (
-            np.bincount(predictor.values[known], self.weights[known], len(predictor.levels or ()))
+            np.bincount(covariate.values[known], self.weights[known], len(covariate.levels or ()))
             / self.weights[known].sum()
         )
 
-    def typical(self, predictor: Predictor) -> Any:
+    def typical(self, covariate: Covariate) -> float:
         """The mean, or the commonest level's code."""
-        if predictor.levels is not None:
-            return self.shares(predictor).argmax()
-        known = ~np.isnan(predictor.values)
-        return np.average(predictor.values[known], weights=self.weights[known])
+        if covariate.levels is not None:
+            return int(self.shares(covariate).argmax())
+        known = ~np.isnan(covariate.values)
+        return np.average(covariate.values[known], weights=self.weights[known])
 
     def frame_with(self, settings: Mapping[str, Any], rows: Ints | None = None) -> Frame:
         """The rows, with some predictors set to numbers or codes, and what depends on them worked out again."""
@@ -105,20 +109,20 @@ class Predictors:
                     )
         return replace(frame, values=values)
 
-    def _values(self, name: str, settings: Mapping[str, Any], rows: Ints | None, n: int) -> Any:
-        predictor = self.all[name]
-        own = predictor.values if rows is None else predictor.values[rows]
+    def _values(self, name: str, settings: Mapping[str, Any], rows: Ints | None, n: int) -> Array | pd.Series:
+        covariate = self.all[name]
+        own = covariate.values if rows is None else covariate.values[rows]
         values = np.broadcast_to(settings.get(name, own), n)
-        if predictor.levels is None:
+        if covariate.levels is None:
             return values
         # Taken from the table, to keep the column's own type.
-        codes, first = np.unique(predictor.values, return_index=True)
+        codes, first = np.unique(covariate.values, return_index=True)
         examples = self.frame.positions[first[np.searchsorted(codes, values)]]
         return self.frame.table.series(name).iloc[examples].reset_index(drop=True)
 
     def grid(self, settings: Mapping[str, Any], n: int) -> Frame:
         """n rows, with the predictors that are not set at their typical values."""
-        typical = {name: self.typical(predictor) for name, predictor in self.all.items()}
+        typical = {name: self.typical(covariate) for name, covariate in self.all.items()}
         return self.frame_with({**typical, **settings}, np.zeros(n, dtype=int))
 
     def average_case(self, settings: Mapping[str, Any]) -> Frame:
@@ -129,7 +133,7 @@ class Predictors:
             if variable.levels is not None and not settings.keys() & (
                 {text} if derived else set(variable.columns)
             ):
-                frame.values[text] = self.shares(Predictor(text, self.frame.values[text], variable.levels))[
+                frame.values[text] = self.shares(Covariate(text, self.frame.values[text], variable.levels))[
                     None
                 ]
         return frame

@@ -1,0 +1,110 @@
+"""An ordinal regression's predictions for any rows, with their gradients."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ordinal._types import Bools, Floats
+from ordinal.base.estimates import Estimates
+from ordinal.base.quantities import Linearised
+from ordinal.design.frame import Frame
+from ordinal.design.given_matrix import MATRIX, matrix_frame
+from ordinal.design.matrix import stack
+from ordinal.design.reader import prediction_frame
+from ordinal.design.variables import Variable
+from ordinal.likelihood.layout import Layout
+from ordinal.likelihood.links import Link
+from ordinal.likelihood.pointwise import Pointwise
+from ordinal.likelihood.rows import Rows
+
+
+class RowDesign(Protocol):
+    @property
+    def variables(self) -> dict[str, Variable]: ...
+
+    def rows(self, frame: Frame) -> Rows: ...
+
+
+@dataclass(frozen=True)
+class OrdinalPredictor:
+    """Gradients are in `estimates.x`, along the last axis."""
+
+    design: RowDesign
+    layout: Layout
+    estimates: Estimates
+
+    @property
+    def x(self) -> Floats:
+        """The layout's parameters, which others may follow."""
+        return self.estimates.x[: len(self.layout)]
+
+    @property
+    def link(self) -> Link:
+        return self.layout.split(self.x).family.link
+
+    @property
+    def n_levels(self) -> int:
+        return len(self.layout.thresholds) + 1
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return self.design.variables
+
+    def frame(self, newdata: Any) -> Frame:
+        if MATRIX in self.variables:
+            return matrix_frame(self.variables, *(newdata if isinstance(newdata, tuple) else (newdata, None)))
+        return prediction_frame(self.variables, newdata)
+
+    def rows(self, frame: Frame) -> Rows:
+        return self.design.rows(frame)
+
+    def unestimable(self, frame: Frame) -> Bools:
+        return self.layout.unestimable(self.design.rows(frame))
+
+    def _by_piece(self, rows: Rows, function: Callable[[Pointwise], Floats]) -> Floats:
+        pieces = rows.pieces(8 * self.n_levels + rows.width)
+        return np.concatenate([function(Pointwise(self.layout, self.x, piece)) for _, piece in pieces])
+
+    def _probabilities(self, rows: Rows) -> Floats:
+        return self._by_piece(rows, lambda at: at.family.probabilities(at.u))
+
+    def probabilities(self, frame: Frame) -> Floats:
+        """Rows x levels; NaN where the thresholds cross."""
+        return self._probabilities(self.rows(frame))
+
+    def observed_probabilities(self, frame: Frame) -> Floats:
+        return np.exp(self._by_piece(self.rows(frame), lambda at: at.log_probability(at.rows.y)))
+
+    def gradients(self, frame: Frame) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Pieces of the rows, with their probabilities, and gradients as rows x levels x parameters."""
+        for rows, piece in self.rows(frame).pieces(self.n_levels * (8 + len(self.x))):
+            yield rows, *Pointwise(self.layout, self.x, piece).probability_gradients()
+
+    def linearised(self, frame: Frame) -> Linearised:
+        """All the pieces of `gradients` at once, for a few rows."""
+        _, probabilities, gradients = zip(*self.gradients(frame), strict=True)
+        return np.concatenate(probabilities), np.concatenate(gradients)
+
+    def linear(self, frame: Frame) -> Floats:
+        """x'beta with its offset."""
+        rows, beta = self.rows(frame), self.layout.to_user(self.x)[0][self.layout.blocks[1]]
+        total = np.zeros(len(rows)) if rows.offset is None else rows.offset.copy()
+        for coefficient, j in zip(beta, self.layout.location.kept, strict=True):
+            total += coefficient * rows.location[j]
+        return total
+
+    def linear_gradients(self, frame: Frame) -> Floats:
+        location = self.rows(frame).location
+        columns = stack([location[j] for j in self.layout.location.kept], len(frame))
+        return columns @ self.estimates.jacobian[self.layout.blocks[1]]
+
+    def latent(self, frame: Frame) -> Linearised:
+        """The linear predictor, measured from the average threshold."""
+        at = Pointwise(self.layout, self.x, self.rows(frame))
+        by_u = np.full(at.u.shape, at.family.upward / at.u.shape[1])
+        gradients = at.chain(by_u)
+        return (by_u * at.u).sum(axis=1), np.pad(
+            gradients, [(0, 0), (0, len(self.estimates.x) - gradients.shape[1])]
+        )
