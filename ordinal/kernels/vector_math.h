@@ -11,17 +11,30 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-#define VECTORISED __attribute__((unused, target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"))) static
-#else
-#define VECTORISED static inline
-#endif
-
 #define LN2_HIGH 0x1.62e42fee00000p-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
 
 static inline uint64_t to_bits(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
 static inline double from_bits(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
+
+#if defined(__x86_64__) && defined(__GLIBC__) && __clang_major__ >= 14
+/* Clang 14's target_clones cannot ask for AVX2 and FMA together, and takes "arch=" for a model of
+ * processor, not a set of features. So define the loops once per target; clang adds the resolver. */
+#define VECTORISED __attribute__((target("avx512f"))) static inline
+#include "vector_math.h"
+#define VECTORISED __attribute__((target("avx2,fma"))) static inline
+#include "vector_math.h"
+#define VECTORISED __attribute__((target("default"))) static inline
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define VECTORISED __attribute__((unused, target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"))) static
+#else
+#define VECTORISED static inline
+#endif
+
+#endif /* ORDINAL_VECTOR_MATH_H */
+
+/* The loops, compiled once for each definition of VECTORISED above. */
+#ifdef VECTORISED
 
 /* exp(x) = 2^k exp(r) with |r| <= ln(2)/2. Results under 1e-307 become zero. */
 VECTORISED void vector_exp(ptrdiff_t n, const double *x, double *out) {
@@ -144,4 +157,5 @@ VECTORISED void vector_inner_products(ptrdiff_t n, const double *a, ptrdiff_t ro
     }
 }
 
+#undef VECTORISED
 #endif
