@@ -9,12 +9,13 @@ from ordinal._types import Bools, Floats
 from ordinal.analysis.requirements import model_of, warn_if_unsound
 from ordinal.base.hypotheses import chi_square_tail, table_of_tests
 from ordinal.base.model import Model
+from ordinal.base.noted import WholeTable
 from ordinal.base.result import Result, linear_forms
-from ordinal.base.whole_table import WholeTable
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.likelihood.conditioning import Factored
 from ordinal.messages import check_choice, listing, warn
+from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clmm.result import MixedResult
 
 _TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
@@ -90,7 +91,7 @@ def _likelihood_ratios(fits: list[Result]) -> pd.DataFrame:
             rows.append((statistic, df, np.nan))
             continue
         pvalue = chi_square_tail(statistic, df)
-        if outer.n_variances > inner.n_variances:
+        if outer.adds_variance_to(inner):
             lower = chi_square_tail(statistic, df - 1) if df > 1 else float(statistic < 1e-7)
             pvalue = (pvalue + lower) / 2
         rows.append((max(statistic, 0.0), df, float(pvalue)))
@@ -122,7 +123,16 @@ def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
     )
     coefficients = np.equal.outer(rows, np.arange(len(place)))
     tests = [linear_forms(fit, forms @ coefficients).joint_test() for forms in hypotheses]
-    return table_of_tests(dict(zip(design.labels, tests, strict=True)))
+    by_term = dict(zip(design.labels, tests, strict=True))
+    if isinstance(model, OrdinalModel):
+        owners = np.array(model.designs.parameter_terms(model.thresholds.names, model.family.link.has_shape))
+        nominal = (np.arange(len(owners)) < model.thresholds.size * (1 + len(model.nominal.names)))[
+            estimates.estimable
+        ]
+        for term in model.nominal.labels:
+            own = np.eye(len(place))[nominal & (owners[estimates.estimable] == term)]
+            by_term[f"{term} (nominal)"] = linear_forms(fit, own).joint_test()
+    return table_of_tests(by_term)
 
 
 def _sequential(design: Design, frame: Frame, kept: Bools, kind: int) -> list[Floats]:

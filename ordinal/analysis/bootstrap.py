@@ -11,6 +11,7 @@ from scipy import special
 
 from ordinal._types import Seed
 from ordinal.analysis.requirements import model_of
+from ordinal.base.covariance import FEW_CLUSTERS
 from ordinal.base.folds import Cases
 from ordinal.base.intervals import normal_quantile
 from ordinal.base.model import Model
@@ -126,7 +127,12 @@ def bootstrap(
         )
     if partial_count := int(samples.loc[:, original.notna()].isna().any(axis=1).sum()):
         notes.append(f"{partial_count} replicates lacked a level, and so some estimates; those are NaN.")
-    for caution in (cautions := _weight_cautions(model, chosen_fit(fit))):
+    cautions = _weight_cautions(model, chosen_fit(fit))
+    if method == "cases" and model.units is not None and (count := Cases.of(model).total) < FEW_CLUSTERS:
+        cautions.append(
+            f"The bootstrap draws from only {count} clusters of rows, so its intervals tend to be too narrow."
+        )
+    for caution in cautions:
         warn(caution)
     for note in notes:
         warn(note, ConvergenceWarning)

@@ -1,49 +1,74 @@
 """A model's predictors as the user thinks of them, and rows with some of them set to other values."""
 
+import copy
+import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from typing_extensions import Self
 
-from ordinal._types import Array, Floats, Ints
+from ordinal._types import Array, Bools, Floats, Ints
 from ordinal.analysis.requirements import ordinal_model_of
+from ordinal.base.quantities import Linearised
 from ordinal.design.frame import Frame
 from ordinal.design.given_matrix import MATRIX
 from ordinal.formula.columns import all_finite, read_labels
-from ordinal.formula.factors import Factor, plain, positions
+from ordinal.formula.factors import Factor, plain, positions, spelled_value
+from ordinal.likelihood.pointwise import weighted_sums
 from ordinal.messages import chosen_names, listing
 from ordinal.models.clm.result import OrdinalResult
+from ordinal.models.clmm.result import MixedResult
 
 
 @dataclass(frozen=True)
 class Covariate:
-    """A column of the table, or a factor such as cut(age, 3) that is made from numbers.
+    """A column of the table, a factor such as cut(age, 3) that is `derived` from numbers, or a grouping factor.
 
-    A factor has `levels`, and its `values` are codes.
+    A factor has `levels`, and its `values` are codes. A grouping factor has a `key` in the frame's extras.
     """
 
     name: str
     values: Array
     levels: list[Any] | None = None
     derived: bool = False
+    key: str | None = None
 
     def code(self, value: Any) -> float:
         if self.levels is None:
-            return float(value)
+            if isinstance(number := spelled_value(str(plain(value))), str):
+                raise ValueError(f"{self.name!r} holds numbers, so it cannot be set to {value!r}.")
+            return float(number)
         if (code := positions([str(plain(value))], [str(level) for level in self.levels])[0]) < 0:
             raise ValueError(f"{self.name!r} has no level {value!r}. It has {listing(self.levels)}.")
         return code
 
+    def codes(self, given: Any) -> Array:
+        """Of one value or several."""
+        values = list(given) if pd.api.types.is_list_like(given) else [given]
+        if not values:
+            raise ValueError(f"at= gives {self.name!r} no value.")
+        return np.array(list(dict.fromkeys(map(self.code, values))))
+
+    def labels(self, codes: Array) -> list[Any]:
+        return codes.tolist() if self.levels is None else [self.levels[code] for code in codes]
+
+    def stated(self, code: Any) -> str:
+        return f"{self.name} = {format(code, '.4g') if self.levels is None else self.levels[code]}"
+
 
 class Covariates:
-    def __init__(self, fit: OrdinalResult, purpose: str) -> None:
-        self.fit, self.model = fit, ordinal_model_of(fit, purpose)
+    def __init__(self, fit: OrdinalResult, purpose: str, random: str | None = None) -> None:
+        self.model = ordinal_model_of(fit, purpose)
+        self.predictor = fit.predictor(
+            "average" if random is None and isinstance(fit, MixedResult) else random
+        )
         self.frame, self.weights, self.variables = (
             self.model.frame,
             self.model.weights,
-            fit.predictor().variables,
+            self.predictor.variables,
         )
         if MATRIX in self.variables:
             raise ValueError(f"{purpose} needs a model fitted to a table, not to a matrix.")
@@ -62,6 +87,8 @@ class Covariates:
             for name in ([text] if text in self.all and self.all[text].derived else variable.columns)
         }
         self.names = [name for name in self.all if name in effective]
+        for name, (key, levels) in self.predictor.groups.items():
+            self.all.setdefault(name, Covariate(name, self.frame.extras[key], levels, key=key))
 
     def _column(self, name: str) -> Covariate:
         """Numbers count as labels if some factor has a level for each of their values."""
@@ -76,7 +103,24 @@ class Covariates:
         return Covariate(name, factor.codes, factor.levels)
 
     def chosen(self, names: Any) -> list[Covariate]:
-        return [self.all[name] for name in chosen_names(names, self.names, "predictor")]
+        """By default all that have an effect."""
+        groups = [] if names is None else list(self.predictor.groups)
+        return [self.all[name] for name in chosen_names(names, self.names + groups, "predictor")]
+
+    def settings(self, at: Mapping[str, Any] | None) -> dict[str, Array]:
+        """The numbers or codes that the user gives some of them."""
+        if not isinstance(at or {}, Mapping):
+            raise TypeError(f"at must be a dict such as {{'age': [30, 60]}}, not {at!r}.")
+        return {
+            name: self.all[name].codes((at or {})[name])
+            for name in chosen_names(at or {}, self.all, "predictor")
+        }
+
+    def among(self, rows: Bools) -> Self:
+        """With the means and shares of some rows."""
+        some = copy.copy(self)
+        some.weights = self.weights * rows
+        return some
 
     def shares(self, covariate: Covariate) -> Floats:
         known = covariate.values >= 0
@@ -86,7 +130,9 @@ class Covariates:
         )
 
     def typical(self, covariate: Covariate) -> float:
-        """The mean, or the commonest level's code."""
+        """The mean, or the commonest level's code. A typical group is a new one."""
+        if covariate.key:
+            return -1
         if covariate.levels is not None:
             return int(self.shares(covariate).argmax())
         known = ~np.isnan(covariate.values)
@@ -94,11 +140,11 @@ class Covariates:
 
     def frame_with(self, settings: Mapping[str, Any], rows: Ints | None = None) -> Frame:
         """The rows, with some predictors set to numbers or codes, and what depends on them worked out again."""
-        frame = replace(self.frame, encoded={}) if rows is None else self.frame.take(rows)
-        values = dict(frame.values)
+        frame, values = self.frame if rows is None else self.frame.take(rows), {}
         for text, variable in self.variables.items():
-            if text in self.all and self.all[text].derived:
-                values[text] = np.broadcast_to(settings.get(text, values[text]), len(frame))
+            if text in self.all and (self.all[text].derived or variable.expression is None):
+                if text in settings:
+                    values[text] = np.broadcast_to(settings[text], len(frame))
             elif settings.keys() & set(variable.columns):
                 columns = {name: self._values(name, settings, rows, len(frame)) for name in variable.columns}
                 column = variable.apply(frame.table.with_data(pd.DataFrame(columns)))
@@ -107,7 +153,12 @@ class Covariates:
                     raise ValueError(
                         f"{text} is undefined at or next to some values of {listing(variable.columns)}."
                     )
-        return replace(frame, values=values)
+        groups = {
+            key: np.broadcast_to(code, len(frame))
+            for name, code in settings.items()
+            if (key := self.all[name].key)
+        }
+        return frame.with_values(values, {}).assign(**groups)
 
     def _values(self, name: str, settings: Mapping[str, Any], rows: Ints | None, n: int) -> Array | pd.Series:
         covariate = self.all[name]
@@ -137,3 +188,27 @@ class Covariates:
                     None
                 ]
         return frame
+
+    def averages(
+        self, frame: Frame, weights: Floats, groups: Ints | None = None, latent: bool = False
+    ) -> Linearised:
+        """Each group's weighted sum of the rows' probabilities, or latent predictors: groups x levels.
+
+        Effects are differences of these, and means are these. It is NaN if the data cannot tell some row's.
+        """
+        groups = np.zeros(len(frame), dtype=int) if groups is None else groups
+        count, predictor = groups.max() + 1, self.predictor
+        if latent:
+            both = weighted_sums(weights, groups, count)(
+                np.ones((len(frame), 1)), np.column_stack(predictor.latent(frame))
+            )
+            values, gradients = both[:, :, 0], both[:, :, 1:]
+        else:
+            values, gradients = predictor.totals(frame, weights, groups, count)
+        values[groups[predictor.unestimable(frame) & (weights != 0)]] = np.nan
+        return values, gradients
+
+
+def combinations(axes: Mapping[str, Array]) -> list[dict[str, Any]]:
+    """Every choice of one value from each axis, the last varying fastest."""
+    return [dict(zip(axes, choice, strict=True)) for choice in itertools.product(*axes.values())]

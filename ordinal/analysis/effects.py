@@ -1,18 +1,20 @@
 """Marginal effects on the probabilities."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ordinal._types import Floats, Names
-from ordinal.analysis.covariates import Covariate, Covariates
-from ordinal.analysis.requirements import check_kind, warn_if_unsound
-from ordinal.base.predictions import summarised
+from ordinal.analysis.covariates import Covariate, Covariates, combinations
+from ordinal.analysis.requirements import warn_if_unsound
+from ordinal.base.estimands import OF_PROBABILITIES, Estimand
+from ordinal.base.noted import noted
 from ordinal.base.quantities import Linearised
 from ordinal.design.frame import Frame
-from ordinal.messages import check_choice, warn
+from ordinal.messages import check_choice, chosen_names, counted, warn
 from ordinal.models.clm.result import OrdinalResult
 
 STEP = 1e-5  # of a predictor's spread, in central differences
@@ -22,8 +24,11 @@ def marginal_effects(
     fit: OrdinalResult,
     variables: Names | None = None,
     *,
-    at: str = "average",
+    at: str | Mapping[str, Any] = "average",
+    by: Names | None = None,
     type: str = "prob",
+    scores: Any = None,
+    random: str | None = None,
     alpha: float = 0.05,
 ) -> pd.DataFrame:
     """How each category's probability changes with each predictor, with delta-method errors.
@@ -35,16 +40,20 @@ def marginal_effects(
     ----------
     fit : result
     variables : column names, optional
-    at : {"average", "means"}
-        The weighted average over the rows, or the effect on one case with numbers at their means and factors
-        at their levels' shares.
-    type : {"prob", "cum_prob", "mean"}
+    at : {"average", "means"} or dict
+        The weighted average over the rows; the effect on one case with numbers at their means and factors
+        at their levels' shares; or the average with some predictors set in every row, as in ``{"age": [30, 60]}``.
+    by : column names, optional
+        Average within the groups that these columns form.
+    type : {"prob", "cum_prob", "at_least", "mean"}
+    scores, random
+        As in `predict`. A mixed model's effects are by default averaged over its random effects.
     alpha : float
 
     Returns
     -------
     DataFrame
-        By `variable` and `level`: `estimate`, `se`, `z`, `pvalue`, `lower`, `upper`.
+        By `variable`, any lists in `at`, `by` and `level`: `estimate`, `se`, `z`, `pvalue`, `lower`, `upper`.
 
     Examples
     --------
@@ -52,56 +61,112 @@ def marginal_effects(
     >>> effects.loc["temp[T.warm]", "estimate"].round(2).tolist()
     [-0.12, -0.35, 0.09, 0.22, 0.16]
     """
-    check_choice("at", at, ("average", "means"))
-    check_choice("type", type, ("prob", "cum_prob", "mean"))
-    check_kind(fit, "marginal_effects", OrdinalResult)
+    covariates = Covariates(fit, "marginal_effects", random)
+    estimand = Estimand.of(type, OF_PROBABILITIES, fit.levels, scores)
+    if not isinstance(at, Mapping):
+        check_choice("at", at, ("average", "means"))
     warn_if_unsound(fit, "marginal_effects")
-    levels = {"prob": fit.levels, "cum_prob": fit.levels[:-1], "mean": ["mean"]}[type]
-    names: list[str] = []
+    given = at if isinstance(at, Mapping) else {}
+    variables = [covariate.name for covariate in covariates.chosen(variables)]
+    if not variables:
+        raise ValueError("marginal_effects needs a model with predictors.")
+    by = [] if by is None else chosen_names(by, covariates.frame.table.names, "column")
 
     def compute(own: OrdinalResult) -> Linearised:
-        effects = _effects(own, variables, at)
-        names[:], both = effects, np.array(list(effects.values()))
-        return summarised(both[:, :, 0], both[:, :, 1:], type, fit.levels)
+        effects = _Effects(
+            covariates if own is fit else Covariates(own, "marginal_effects", random), by, at == "means"
+        )
+        cases = combinations(effects.covariates.settings(given))
+        changes = np.concatenate([effects.of(name, cases) for name in variables])
+        both = estimand.from_levels(changes.reshape(-1, *changes.shape[-2:]))
+        return both[:, :, 0], both[:, :, 1:]
 
+    levels = estimand.inner_labels or ["mean"]
     found = fit.derive(compute)[:, : len(levels)].each()
     if np.isnan(found.values).any():
         warn(
             "Some effects are NaN: they need rows where the thresholds cross, or coefficients that are aliased."
         )
-    return found.table(pd.MultiIndex.from_product([names, levels], names=["variable", "level"]), alpha)
+    axes, effects = covariates.settings(given), _Effects(covariates, by, False)
+    varied = [name for name in axes if pd.api.types.is_list_like(given[name])]
+    keys = itertools.product(
+        [label for name in variables for label in _effect_labels(covariates, covariates.all[name])],
+        *(covariates.all[name].labels(axes[name]) for name in varied),
+        effects.labels,
+        levels,
+    )
+    index = pd.MultiIndex.from_tuples(
+        [(*first, *group, level) for *first, group, level in keys], names=["variable", *varied, *by, "level"]
+    )
+    held = [covariates.all[name].stated(axes[name][0]) for name in axes if name not in varied]
+    notes = [f"Held at {', '.join(held)}."] * bool(held) + estimand.notes + covariates.predictor.notes
+    return noted(found.table(index, alpha), notes)
 
 
-def _effects(fit: OrdinalResult, variables: Any, at: str) -> dict[str, Floats]:
-    covariates, predictor = Covariates(fit, "marginal_effects"), fit.predictor("average")
-    weights = covariates.weights / covariates.weights.sum() if at == "average" else np.ones(1)
-    frame_with = covariates.frame_with if at == "average" else covariates.average_case
+class _Effects:
+    """Within the groups of some columns. An effect is groups x levels x (its value, then its gradient)."""
 
-    def total(frame: Frame, row_weights: Floats) -> Floats:
-        """Levels x (the weighted sum of probabilities, then its gradient)."""
-        pieces = ((rows, np.dstack([p, gradients])) for rows, p, gradients in predictor.gradients(frame))
-        unknown = predictor.unestimable(frame).any()
-        return np.sum([np.tensordot(row_weights[rows], both, 1) for rows, both in pieces], axis=0) * (
-            np.nan if unknown else 1
+    def __init__(self, covariates: Covariates, by: list[str], at_means: bool) -> None:
+        frame = covariates.frame
+        self.covariates, self.at_means = covariates, at_means
+        self.groups = np.zeros(len(frame), dtype=int)
+        self.labels: list[tuple[Any, ...]] = [()]
+        if by:
+            factors = [frame.table.labels("by", name)[frame.positions] for name in by]
+            codes = np.column_stack([factor.codes for factor in factors])
+            if absent := (codes < 0).any(axis=1).sum():
+                raise ValueError(
+                    f"by= is missing in {counted(absent, 'row')} of the fit. Give those rows a group, or drop them."
+                )
+            seen, groups = np.unique(codes, axis=0, return_inverse=True)
+            self.groups = groups.ravel()
+            self.labels = [
+                tuple(f.levels[code] for f, code in zip(factors, cell, strict=True)) for cell in seen
+            ]
+        self.shares = covariates.weights / np.bincount(self.groups, covariates.weights)[self.groups]
+
+    def of(self, name: str, cases: list[dict[str, Any]]) -> Floats:
+        """The predictor's effects, each in all the cases."""
+        covariates = self.covariates
+        if not self.at_means:
+            return np.stack([self._changes(covariates, name, case) for case in cases], axis=1)
+        within = [
+            self._changes(covariates.among(self.groups == k), name, {}) for k in range(len(self.labels))
+        ]
+        return np.concatenate(within, axis=1)
+
+    def _changes(self, covariates: Covariates, name: str, case: dict[str, Any]) -> Floats:
+        covariate, frame_with = (
+            covariates.all[name],
+            covariates.average_case if self.at_means else covariates.frame_with,
         )
+        shares, groups = (np.ones(1), None) if self.at_means else (self.shares, self.groups)
 
-    effects = {}
-    for covariate in covariates.chosen(variables):
-        name = covariate.name
-        if covariate.levels is None:
-            centre = covariate.values if at == "average" else np.atleast_1d(covariates.typical(covariate))
-            low, high, width = _around(covariate, centre, frame_with)
-            effects[name] = total(high, weights / width) - total(low, weights / width)
-        else:
-            reference, *others = _reference_first(covariates, covariate)
-            base = total(frame_with({name: reference}), weights)
-            effects |= {
-                f"{name}[T.{covariate.levels[k]}]": total(frame_with({name: k}), weights) - base
-                for k in others
-            }
-    if not effects:
-        raise ValueError("marginal_effects needs a model with predictors.")
-    return effects
+        def frame_at(values: Any) -> Frame:
+            return frame_with({**case, name: values})
+
+        def total(frame: Frame, weights: Floats) -> Floats:
+            return np.dstack(covariates.averages(frame, weights, groups))
+
+        if covariate.levels is not None:
+            reference, *others = (
+                total(frame_at(code), shares) for code in _reference_first(covariates, covariate)
+            )
+            return np.array([other - reference for other in others]).reshape(-1, *reference.shape)
+        centre = np.atleast_1d(
+            case.get(name, covariates.typical(covariate) if self.at_means else covariate.values)
+        )
+        low, high, width = _around(covariate, centre, frame_at)
+        return (total(high, shares / width) - total(low, shares / width))[None]
+
+
+def _effect_labels(covariates: Covariates, covariate: Covariate) -> list[str]:
+    if covariate.levels is None:
+        return [covariate.name]
+    return [
+        f"{covariate.name}[T.{covariate.levels[code]}]"
+        for code in _reference_first(covariates, covariate)[1:]
+    ]
 
 
 def _reference_first(covariates: Covariates, covariate: Covariate) -> list[int]:
@@ -118,7 +183,7 @@ def _reference_first(covariates: Covariates, covariate: Covariate) -> list[int]:
 
 
 def _around(
-    covariate: Covariate, centre: Floats, frame_with: Callable[[Any], Frame]
+    covariate: Covariate, centre: Floats, frame_at: Callable[[Floats], Frame]
 ) -> tuple[Frame, Frame, Floats]:
     """Rows just below and just above the centre, and the distance between them."""
     spread = np.nanstd(covariate.values) or 1.0
@@ -129,9 +194,7 @@ def _around(
     for size in sizes:
         step, last = np.maximum(STEP * size, 64 * np.spacing(np.abs(centre))), size is sizes[-1]
         try:
-            low, high, near_low, near_high = (
-                frame_with({covariate.name: centre + k * step}) for k in (-1, 1, -0.5, 0.5)
-            )
+            low, high, near_low, near_high = (frame_at(centre + k * step) for k in (-1, 1, -0.5, 0.5))
         except ValueError:
             if last:
                 raise
@@ -147,6 +210,8 @@ def _bent(low: Frame, high: Frame, near_low: Frame, near_high: Frame, tolerance:
     """The variables whose change over a step is not twice that over half of it."""
     bent = []
     for text, values in high.values.items():
+        if values is low.values[text]:
+            continue
         wide, narrow = values - low.values[text], near_high.values[text] - near_low.values[text]
         if np.abs(wide - 2 * narrow).max() > tolerance * np.abs(wide).max() + 1e-14 * np.abs(values).max():
             bent.append(text)

@@ -11,7 +11,7 @@ from ordinal._types import Floats
 from ordinal.analysis.refits import attempt
 from ordinal.analysis.score_groups import RowGroups, ScoredFit, sparse_cells
 from ordinal.base.hypotheses import ChiSquareTest
-from ordinal.base.whole_table import WholeTable
+from ordinal.base.noted import WholeTable
 from ordinal.design.given_matrix import MATRIX
 from ordinal.formula.columns import read_labels
 from ordinal.formula.factors import crossed

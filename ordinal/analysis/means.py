@@ -1,24 +1,23 @@
 """Marginal means over a reference grid, and contrasts between them."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Array, Floats
-from ordinal.analysis.covariates import Covariate, Covariates
+from ordinal._types import Floats, Names
+from ordinal.analysis.covariates import Covariates
+from ordinal.analysis.reference_grid import ReferenceGrid
 from ordinal.analysis.requirements import warn_if_unsound
 from ordinal.base.contrasts import pairwise
-from ordinal.base.predictions import summarised
+from ordinal.base.estimands import OF_PROBABILITIES, Estimand
+from ordinal.base.noted import noted
 from ordinal.base.quantities import Linearised, Quantities
 from ordinal.base.summary import Summarised, Summary
-from ordinal.design.frame import Frame
-from ordinal.design.memory import check_memory
-from ordinal.messages import check_choice, warn
+from ordinal.formula.factors import plain
+from ordinal.messages import check_choice, chosen_names, warn
 from ordinal.models.clm.result import OrdinalResult
 
 
@@ -27,25 +26,99 @@ class MarginalMeans(Summarised):
     """`table` has `estimate`, `se`, `lower` and `upper` for each cell."""
 
     table: pd.DataFrame
-    _cells: list[str]
+    type: str
+    alpha: float
+    notes: list[str]
+    _cells: pd.MultiIndex
     _columns: list[Any] | None
     _means: Quantities
-    _alpha: float
-    _notes: list[str]
+    _log_odds: bool  # whether the latent scale is one of log odds
 
-    def contrasts(self, adjust: str = "tukey") -> pd.DataFrame:
-        """All pairwise differences, within each response level if there are several.
+    def contrasts(
+        self,
+        adjust: str | None = None,
+        *,
+        by: Names | None = None,
+        measure: str = "difference",
+        reference: Any = None,
+    ) -> pd.DataFrame:
+        """Compare the cells in pairs, within each response level if there are several.
 
-        `adjust` is ``"tukey"``, ``"holm"``, ``"bonferroni"`` or ``"none"``; it applies to p-values and limits.
+        Parameters
+        ----------
+        adjust : {"tukey", "holm", "bonferroni", "none"}, optional
+            For the comparisons within one level and one group of `by`; it applies to p-values and limits. By default
+            Tukey's method, or Holm's with a `reference`.
+        by : names, optional
+            Compare within the levels of these predictors.
+        measure : {"difference", "ratio", "odds_ratio"}
+            Ratios are tested and bounded on the log scale, and their `se` is that of the log.
+        reference : optional
+            Compare every other cell with this one.
+
+        Examples
+        --------
+        >>> means = marginal_means(clm("rating ~ temp + contact", load_wine()), "temp", type="at_least")
+        >>> means.contrasts(measure="ratio", reference="cold").estimate.round(2).loc[3].to_dict()
+        {'warm / cold': 2.15}
         """
-        tables = [
-            pairwise(self._means[:, k], self._cells, adjust, self._alpha)
-            for k in range(len(self._columns or [0]))
-        ]
-        return tables[0] if self._columns is None else pd.concat(tables, keys=self._columns, names=["level"])
+        means, cells = self._on_scale_of(measure), self._cells.to_frame(index=False)
+        by = [] if by is None else chosen_names(by, list(cells), "predictor of these means,")
+        if len(by) == cells.shape[1]:
+            raise ValueError("by= leaves nothing to compare. Ask marginal_means for a further predictor.")
+        names = [", ".join(map(str, cell)) for cell in cells.drop(columns=by).itertuples(index=False)]
+        groups = (
+            {key: rows.index.tolist() for key, rows in cells.groupby(by, sort=False)}
+            if by
+            else {(): list(cells.index)}
+        )
+        if reference is not None:
+            reference = (
+                ", ".join(map(str, reference))
+                if isinstance(reference, tuple | list)
+                else str(plain(reference))
+            )
+        tables = {
+            (*level, *key): pairwise(
+                means[rows, k],
+                [names[row] for row in rows],
+                adjust,
+                self.alpha,
+                reference,
+                measure != "difference",
+            )
+            for k, level in enumerate([(column,) for column in self._columns or ()] or [()])
+            for key, rows in groups.items()
+            if len(rows) > 1 or all(len(own) == 1 for own in groups.values())
+        }
+        outer = ["level"] * bool(self._columns) + by
+        table = pd.concat(tables, names=outer) if outer else tables[()]
+        notes = ["se is that of the log of the ratio."] * (measure != "difference")
+        return noted(table, notes + self.table.attrs.get("notes", []))
+
+    def _on_scale_of(self, measure: str) -> Quantities:
+        check_choice("measure", measure, ("difference", "ratio", "odds_ratio"))
+        if self.type == "quantile":
+            raise ValueError(
+                'Quantiles are levels, which have no differences. Compare type="at_least" or "mean".'
+            )
+        if measure == "difference" or (measure == "odds_ratio" and self._log_odds):
+            return self._means
+        if self._columns is None and (self.type, measure) != ("mean", "ratio"):
+            raise ValueError(
+                f'type={self.type!r} has no {measure.replace("_", " ")} here. Ask for type="at_least".'
+            )
+        if (self._means.values <= 0).any():
+            raise ValueError("A ratio needs means above zero.")
+
+        def logged(values: Floats, gradients: Floats) -> Linearised:
+            rest = 1 - values if measure == "odds_ratio" else np.ones_like(values)
+            return np.log(values / rest), gradients / (values * rest)[..., None]
+
+        return self._means.mapped(logged)
 
     def summary(self) -> Summary:
-        return Summary("Marginal means", {}, {}, {"Means": self.table}, self._notes)
+        return Summary("Marginal means", {}, {}, {"Means": self.table}, self.notes)
 
 
 def marginal_means(
@@ -55,22 +128,30 @@ def marginal_means(
     type: str = "latent",
     at: Mapping[str, Any] | None = None,
     weights: str = "equal",
+    scores: Any = None,
+    q: float = 0.5,
+    random: str | None = None,
     alpha: float = 0.05,
 ) -> MarginalMeans:
     """Predictions for each level of some predictors, averaged over the other factors, as in R's emmeans.
 
-    Numbers are held at their means, except that one with two values counts as a factor.
+    Numbers are held at their means, except that one with two values counts as a factor. A factor that is nested
+    in another is averaged within it.
 
     Parameters
     ----------
     fit : result
     by : column name or names
-    type : {"latent", "prob", "cum_prob", "mean"}
+    type : {"latent", "prob", "cum_prob", "at_least", "mean", "quantile"}
         ``"latent"`` is the linear predictor, measured from the average threshold.
     at : dict, optional
         The value or values to use for some predictors.
-    weights : {"equal", "proportional"}
-        Of the levels that are averaged over: equal, or by each factor's shares in the data.
+    weights : {"equal", "proportional", "rows"}
+        Of the levels that are averaged over: equal, or by each factor's shares in the data. ``"rows"`` sets each row
+        of the fit to the cell's values, and averages the predictions: standardisation.
+    scores, q, random
+        As in `predict`. A mixed model's means are by default averaged over its random effects. Under
+        ``"conditional"`` the groups count as factors.
     alpha : float
 
     Returns
@@ -84,68 +165,40 @@ def marginal_means(
     >>> means.contrasts().estimate.round(3).to_dict()
     {'cold - warm': -2.503}
     """
-    check_choice("type", type, ("latent", "prob", "cum_prob", "mean"))
-    check_choice("weights", weights, ("equal", "proportional"))
-    covariates, at = Covariates(fit, "marginal_means"), at or {}
+    covariates = Covariates(fit, "marginal_means", random)
+    estimand = Estimand.of(type, ("latent", *OF_PROBABILITIES, "quantile"), fit.levels, scores, q)
+    check_choice("weights", weights, ("equal", "proportional", "rows"))
     warn_if_unsound(fit, "marginal_means")
-    focus = covariates.chosen(by)
-    for name in set(at) - set(covariates.all):
-        covariates.chosen(name)
-    axes = {p.name: _axis(covariates, p, at.get(p.name)) for p in [*focus, *covariates.all.values()]}
-    sizes = [len(axis) for axis in axes.values()]
-    check_memory(
-        4 * math.prod(sizes) * len(fit.estimates.x) * len(fit.levels),
-        "The reference grid",
-        "Fix some factors with at=.",
-    )
-    places = dict(zip(axes, np.unravel_index(np.arange(math.prod(sizes)), sizes), strict=True))
-    frame = covariates.grid({name: axes[name][place] for name, place in places.items()}, math.prod(sizes))
-    shares: Floats = np.ones(len(frame))
-    for name in list(axes)[len(focus) :] if weights == "proportional" else []:
-        counts = np.array(
-            [covariates.weights @ (covariates.all[name].values == value) for value in axes[name]]
-        )
-        shares *= counts[places[name]] if counts.all() else 1
+    if not (focus := list(dict.fromkeys(covariate.name for covariate in covariates.chosen(by)))):
+        raise ValueError("marginal_means needs at least one predictor.")
+    grid = ReferenceGrid(covariates, focus, at, weights)
 
-    labels = [[p.levels[k] for k in axes[p.name]] if p.levels else axes[p.name].tolist() for p in focus]
-    cells = [", ".join(map(str, cell)) for cell in pd.MultiIndex.from_product(labels)]
-    shares = shares.reshape(len(cells), -1)
-    shares /= shares.sum(axis=1, keepdims=True)
-    columns = {"prob": fit.levels, "cum_prob": fit.levels[:-1]}.get(type)
-    means = fit.derive(partial(_averaged, frame, shares, type))[:, : len(columns or [0])]
-    if np.isnan(means.values).any():
+    def compute(own: OrdinalResult) -> Linearised:
+        own_grid = (
+            grid
+            if own is fit
+            else ReferenceGrid(Covariates(own, "marginal_means", random), focus, at, weights)
+        )
+        return estimand.from_probabilities(*own_grid.averages(latent=type == "latent"))
+
+    columns, cells = estimand.inner_labels, grid.cells
+    means = fit.derive(compute)[:, : len(columns or [0])]
+    found, index = means.each(), cells if len(focus) > 1 else cells.get_level_values(0)
+    if np.isnan(found.values).any():
         warn(
             "Some means are NaN: they need a cell that the data cannot estimate, or where the thresholds cross."
         )
-    names = [p.name for p in focus]
-    index = pd.MultiIndex.from_product(
-        labels + [columns] * bool(columns), names=names + ["level"] * bool(columns)
-    )
-    index = index.get_level_values(0) if index.nlevels == 1 else index
-    table = means.each().table(index, alpha, probability=bool(columns))[["estimate", "se", "lower", "upper"]]
-    averaged = [name for name in list(axes)[len(focus) :] if len(axes[name]) > 1]
-    notes = [f"Scale: {type}."] + [f"Averaged over {', '.join(averaged)}, with {weights} weights."] * bool(
-        averaged
-    )
-    return MarginalMeans(table, cells, columns, means, alpha, notes)
-
-
-def _axis(covariates: Covariates, covariate: Covariate, given: Any) -> Array:
-    if given is not None:
-        return np.array([covariate.code(value) for value in ([given] if np.ndim(given) == 0 else given)])
-    if covariate.levels is not None:
-        return np.arange(len(covariate.levels))
-    distinct = np.unique(covariate.values)
-    return distinct if len(distinct) == 2 else np.atleast_1d(covariates.typical(covariate))
-
-
-def _averaged(frame: Frame, shares: Floats, kind: str, fit: OrdinalResult) -> Linearised:
-    """Cells x quantities. `shares` is cells x the rows of each."""
-    predictor = fit.predictor("average")
-    if kind == "latent":
-        both = np.column_stack(predictor.latent(frame))[:, None]
+    if type == "quantile":
+        lower, upper = found.limits(alpha, probability=True)
+        parts = {"estimate": found.values, "lower": upper, "upper": lower}
+        table = pd.DataFrame({name: estimand.as_levels(part) for name, part in parts.items()}, index)
     else:
-        both = np.dstack(summarised(*predictor.linearised(frame), kind, fit.levels))
-    both[predictor.unestimable(frame)] = np.nan
-    both = np.einsum("cg,cgkp->ckp", shares, both.reshape(*shares.shape, *both.shape[1:]))
-    return both[:, :, 0], both[:, :, 1:]
+        if columns:
+            index = pd.MultiIndex.from_tuples(
+                [(*cell, level) for cell in cells for level in columns], names=[*focus, "level"]
+            )
+        table = found.table(index, alpha, estimand.is_probability)[["estimate", "se", "lower", "upper"]]
+    reading = estimand.notes + covariates.predictor.notes
+    notes = [f"Scale: {type}{f', q = {q:g}' * (type == 'quantile')}.", *grid.notes, *reading]
+    log_odds = type == "latent" and covariates.predictor.link.name == "logit"
+    return MarginalMeans(noted(table, reading), type, alpha, notes, cells, columns, means, log_odds)

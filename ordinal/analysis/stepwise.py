@@ -12,8 +12,8 @@ from ordinal.analysis.requirements import model_of
 from ordinal.analysis.terms import addable, droppable, scope_terms
 from ordinal.base.criteria import CRITERIA, information_criteria
 from ordinal.base.model import Model
+from ordinal.base.noted import WholeTable
 from ordinal.base.result import Result, announced
-from ordinal.base.whole_table import WholeTable
 from ordinal.formula.syntax import Term, label
 from ordinal.likelihood.curvature import Dense
 from ordinal.messages import ConvergenceWarning, SeparationWarning, check_choice, check_count, listing, warn

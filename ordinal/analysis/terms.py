@@ -9,8 +9,8 @@ from ordinal.analysis.refits import attempt
 from ordinal.analysis.requirements import model_of, ordinal_model_of, warn_if_unsound
 from ordinal.base.hypotheses import chi_square_tail
 from ordinal.base.model import Model
+from ordinal.base.noted import WholeTable
 from ordinal.base.result import Result
-from ordinal.base.whole_table import WholeTable
 from ordinal.formula.syntax import Term, label, parse, sides, spell, updated
 from ordinal.messages import suggestion
 from ordinal.models.clm.result import OrdinalResult

@@ -14,6 +14,8 @@ from ordinal.base.estimates import Estimates
 from ordinal.likelihood.curvature import dense
 from ordinal.messages import check_choice
 
+FEW_CLUSTERS = 20
+
 
 @dataclass(frozen=True)
 class Covariance:
@@ -21,8 +23,8 @@ class Covariance:
     sampling: bool = False
 
     @classmethod
-    def of(cls, cov_type: str | None, groups: Any, weight_type: str = "frequency") -> "Covariance":
-        check_choice("weight_type", weight_type, ("frequency", "sampling"))
+    def of(cls, cov_type: str | None, groups: Any, weight_type: str | None) -> "Covariance":
+        check_choice("weight_type", weight_type or "frequency", ("frequency", "sampling"))
         sampling = weight_type == "sampling"
         if cov_type is None:
             cov_type = "cluster" if groups is not None else "HC0" if sampling else "nonrobust"
@@ -37,11 +39,17 @@ class Covariance:
     def robust(self) -> bool:
         return self.kind != "nonrobust"
 
-    def meat(self, pieces: Iterable[tuple[slice, Matrix]], weights: Floats, clusters: Ints | None) -> Floats:
-        """From slices of the rows, each with its rows x parameters of unweighted scores."""
+    def meat(
+        self, pieces: Iterable[tuple[slice, Matrix]], weights: Floats, clusters: Ints | None, n: int = 0
+    ) -> Floats:
+        """From slices of the rows, each with its rows x parameters of unweighted scores.
+
+        `n` counts all the rows, if these are only some.
+        """
         if self.kind != "cluster" or clusters is None:
             # A frequency weight repeats a row; a sampling weight magnifies it.
-            counts = weights**2 if self.sampling else weights
+            n = n or len(weights)
+            counts = weights**2 * n / max(n - 1, 1) if self.sampling else weights
             return dense(reduce(add, (scores.T @ (scores * counts[rows, None]) for rows, scores in pieces)))
         labels, codes = np.unique(clusters, return_inverse=True)
         if len(labels) < 2:
@@ -63,3 +71,11 @@ class Covariance:
         if self.kind == "cluster" and clusters is not None:
             return [*notes, f"Standard errors are clustered, on {len(np.unique(clusters)):,} groups."]
         return notes + ["Standard errors are robust (HC0)."] * self.robust
+
+    def cautions(self, clusters: Ints | None) -> list[str]:
+        if not self.robust or clusters is None or (count := len(np.unique(clusters))) >= FEW_CLUSTERS:
+            return []
+        return [
+            f"The standard errors rest on only {count} clusters. With fewer than {FEW_CLUSTERS} they tend to be too "
+            "small, and z tests reject too often. Model the clusters instead: as a factor, or as a random effect."
+        ]

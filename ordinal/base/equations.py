@@ -3,7 +3,7 @@
 import ast
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,13 +13,18 @@ from ordinal.messages import suggestion
 _COLON = re.compile(r":(?![^\[(]*[\])])")  # between the variables of an interaction
 
 
-def linear_hypotheses(given: str | Sequence[str], names: list[str]) -> tuple[list[str], Floats, Floats]:
-    """Labels, forms and values, such that the hypotheses say forms @ parameters = values."""
+def linear_hypotheses(
+    given: str | Sequence[str], names: list[str], groups: Mapping[str, list[int]]
+) -> tuple[list[str], Floats, Floats]:
+    """Labels, forms and values, such that the hypotheses say forms @ parameters = values.
+
+    `groups` has further names that stand for several parameters.
+    """
     texts = [given] if isinstance(given, str) else list(given)
     if not texts or not all(isinstance(text, str) for text in texts):
         raise TypeError("A hypothesis is text such as 'x1 = x2', or a list of such texts.")
     equations = []
-    for clause in _numbered(", ".join(texts), names).split(","):
+    for clause in _numbered(", ".join(texts), names, groups).split(","):
         sides = [side.strip() for side in re.split("==?", clause)]
         for left, right in zip(sides, sides[1:] or ["0"], strict=False):
             whole_term = re.fullmatch(r"(_\d+){2,}", left)
@@ -42,7 +47,7 @@ def linear_hypotheses(given: str | Sequence[str], names: list[str]) -> tuple[lis
     return labels, rows[:, 1:], 0 - rows[:, 0]
 
 
-def _numbered(text: str, names: list[str]) -> str:
+def _numbered(text: str, names: list[str], groups: Mapping[str, list[int]]) -> str:
     """With _3 for the parameter at 3, and _3_4 for a term of two.
 
     Spaces around a call's punctuation, and the order within an interaction, are free.
@@ -50,7 +55,7 @@ def _numbered(text: str, names: list[str]) -> str:
     terms: dict[str, list[int]] = {}
     for k, name in enumerate(names):
         terms.setdefault(re.sub(r"\[.*?\](?=:|$)", "", name), []).append(k)
-    members = terms | {name: [k] for k, name in enumerate(names)}
+    members = terms | {name: [k] for k, name in enumerate(names)} | dict(groups)
     for name, places in list(members.items()):
         if 1 < len(parts := _COLON.split(name)) <= 4:
             for order in itertools.permutations(parts):

@@ -59,13 +59,14 @@ class Model(ABC, Generic[R]):
     ) -> K:
         """A fit of this model. `own` has the fields that are special to its kind."""
         notes = self.frame.notes + self.covariance.notes(self.units) + diagnostics.notes
+        cautions = diagnostics.cautions + self.covariance.cautions(self.units)
         return kind(
             formula=self.call.formula,
             nobs=self.nobs,
             llf=float(llf),
             model=self,
             estimates=estimates,
-            diagnostics=replace(diagnostics, notes=notes),
+            diagnostics=replace(diagnostics, notes=notes, cautions=cautions),
             **own,
         )
 
@@ -75,7 +76,6 @@ class Model(ABC, Generic[R]):
 
     @property
     def n_variances(self) -> int:
-        """Parameters whose null value lies on the boundary."""
         return 0
 
     def null_loglik(self) -> float:
@@ -100,7 +100,8 @@ class Model(ABC, Generic[R]):
     @property
     def counts_cases(self) -> bool:
         """Whether a weight of 3 means three separate cases, which resampling may part."""
-        return self.units is None and bool((self.weights == np.round(self.weights)).all())
+        whole = (self.weights == np.round(self.weights)).all()
+        return self.units is None and not self.covariance.sampling and bool(whole)
 
     @property
     def case_rows(self) -> Ints:
@@ -173,6 +174,10 @@ class Model(ABC, Generic[R]):
             + offset_gap(self.design.offset(self.frame), smaller.design.offset(smaller.frame))
         )
         return spans(self.design.columns(self.frame), needed, self.design.intercept)
+
+    def adds_variance_to(self, smaller: Self) -> bool:
+        """Whether `smaller` lies on this model's boundary, where some variance is zero."""
+        return False
 
 
 def offset_gap(own: Floats | None, other: Floats | None) -> list[Floats]:

@@ -9,37 +9,15 @@ import pandas as pd
 
 from ordinal._types import Bools, Floats, Ints, Labelled, Seed
 from ordinal.base.estimates import Estimates
-from ordinal.base.scores import likeliest
+from ordinal.base.noted import noted
 from ordinal.design.frame import Frame
-from ordinal.formula.factors import is_number
 from ordinal.messages import check_count, counted, listing, warn
-
-PREDICTION_TYPES = ("prob", "cum_prob", "class", "linear", "mean")
-
-
-def level_scores(levels: Sequence[Any]) -> Floats:
-    """The levels themselves if they are numbers, else 1, 2, ..."""
-    if all(isinstance(level, bool) or is_number(str(level)) for level in levels):
-        return np.array([float(level) for level in levels])
-    return np.arange(1.0, len(levels) + 1)
 
 
 def indexed(values: Floats, frame: Frame, whole_table: bool, columns: Any = None) -> Labelled:
     """A Series or DataFrame over the frame's rows, or over its whole table with NaN for the others."""
     values, index = (frame.spread(values), frame.table.data.index) if whole_table else (values, frame.index)
     return pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
-
-
-def present(values: Floats, kind: str, levels: Sequence[Any], frame: Frame, whole_table: bool) -> Labelled:
-    """`values` are probabilities, or already the linear predictor."""
-    if kind == "cum_prob":
-        values = np.minimum(np.cumsum(values, axis=1), 1.0)
-    elif kind == "mean":
-        values = values @ level_scores(levels)
-    elif kind == "class":
-        codes = indexed(np.where(np.isnan(values[:, 0]), np.nan, likeliest(values)), frame, whole_table)
-        return pd.Series(as_levels(codes.fillna(-1).to_numpy(dtype=int), levels), codes.index)
-    return indexed(values, frame, whole_table, list(levels))
 
 
 def as_levels(codes: Ints, levels: Sequence[Any]) -> pd.Categorical:
@@ -69,24 +47,10 @@ class Prediction:
     upper: Labelled
 
     def summary_frame(self) -> pd.DataFrame:
-        return pd.concat(vars(self), axis=1)
+        return noted(pd.concat(vars(self), axis=1), self.predicted.attrs.get("notes", ()))
 
     def __repr__(self) -> str:
         return repr(self.summary_frame())
-
-
-def summarised(
-    probabilities: Floats, gradients: Floats, kind: str, levels: Sequence[Any]
-) -> tuple[Floats, Floats]:
-    """Probabilities (rows x levels) and their gradients, cumulated or as an expected level in one column."""
-    if kind == "cum_prob":
-        cumulative, gradients = np.minimum(probabilities.cumsum(axis=1), 1), gradients.cumsum(axis=1)
-        cumulative[:, -1], gradients[:, -1] = 1 + 0 * cumulative[:, -1], 0  # NaN stays
-        return cumulative, gradients
-    if kind == "mean":
-        scores = level_scores(levels)
-        return probabilities @ scores[:, None], scores[None] @ gradients
-    return probabilities, gradients
 
 
 def warn_of_aliased(rows: Bools, estimates: Estimates) -> None:

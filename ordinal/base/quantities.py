@@ -36,7 +36,8 @@ class Quantities:
         variances = np.full(self.values.size, np.nan)
         if self.estimates.has_errors:
             variances = self.estimates.delta_variances(self._rows)
-        return Estimated(self.values, np.sqrt(variances).reshape(self.values.shape), self.estimates.df)
+        errors = np.sqrt(variances).reshape(self.values.shape)
+        return Estimated(self.values, np.where(np.isnan(self.values), np.nan, errors), self.estimates.df)
 
     @property
     def _rows(self) -> Matrix:

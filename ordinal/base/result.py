@@ -229,6 +229,32 @@ class Result(Fitted):
         lower, upper = self._estimated.limits(alpha)
         return pd.DataFrame({"lower": lower, "upper": upper}, self._index).loc[names]
 
+    def _intervals(self, forms: pd.DataFrame, alpha: float, method: str) -> pd.DataFrame:
+        """`estimate`, `lower` and `upper` of linear forms in the parameters; NaN where they need an aliased one."""
+        check_choice("method", method, ("wald", "profile"))
+        known = forms[~forms[self.aliased].any(axis=1)][self.estimates.estimable_names]
+        found = linear_forms(self, known.to_numpy()).each()
+        if method == "wald":
+            limits = pd.DataFrame(
+                dict(zip(("lower", "upper"), found.limits(alpha), strict=True)), known.index
+            )
+        else:
+            own = self._curves(list(known.columns[known.any()]))
+            sums = {
+                label: [(weight, own[name]) for name, weight in row[row != 0].items()]
+                for label, row in known.iterrows()
+            }
+            curves = {label: Curve.of_sum(parts) for label, parts in sums.items() if parts}
+            limits = profile_intervals(curves, list(known.index), normal_quantile(alpha), True)
+        return (
+            pd.Series(found.values, known.index, name="estimate").to_frame().join(limits).reindex(forms.index)
+        )
+
+    @property
+    def _term_parameters(self) -> dict[str, list[int]]:
+        """Those of the terms whose parameters are not named after them."""
+        return {}
+
     def profile(
         self, params: Names | None = None, *, alpha: float = 0.001, points: int = 8, progress: bool = True
     ) -> pd.DataFrame:
@@ -263,7 +289,7 @@ class Result(Fitted):
         >>> round(fit.wald_test("temp[T.warm] = contact[T.yes]").pvalue, 3)
         0.128
         """
-        labels, forms, values = linear_hypotheses(hypothesis, self.estimates.names)
+        labels, forms, values = linear_hypotheses(hypothesis, self.estimates.names, self._term_parameters)
         if used := [name for name in self.aliased if forms[:, self.estimates.names.index(name)].any()]:
             raise ValueError(f"{listing(used)} cannot be tested, being aliased with other columns.")
         self.estimates.check_errors()
@@ -306,4 +332,11 @@ def training_model(fit: Fitted, purpose: str) -> "Model":
 
 def linear_forms(fit: Result, forms: Floats) -> Quantities:
     """Of the estimable parameters."""
-    return fit.derive(lambda own: (forms @ own.estimates.values, forms @ own.estimates.jacobian))
+
+    def compute(own: Result) -> Linearised:
+        return (
+            forms @ own.estimates.values,
+            forms @ own.estimates.jacobian if own.estimates.has_errors else None,
+        )
+
+    return fit.derive(compute)

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ordinal._types import Bools, Floats, Ints
 from ordinal.design.frame import Frame
 from ordinal.design.memory import check_memory
+from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.formula.columns import all_finite
 from ordinal.formula.syntax import Formula, Term, label
@@ -131,6 +133,21 @@ class Design:
 
     def offset(self, frame: Frame) -> Floats | None:
         return np.sum([frame.values[text] for text in self.offsets], axis=0) if self.offsets else None
+
+    def level_grid(self) -> Frame:
+        """A row for each combination of the factors' levels, with numbers at zero."""
+        factors = {text: v for text, v in self.variables.items() if v.levels is not None}
+        index = pd.RangeIndex(1)
+        if factors:
+            index = pd.MultiIndex.from_product(
+                [v.levels for v in factors.values()], names=[v.name for v in factors.values()]
+            )
+        codes = np.unravel_index(
+            np.arange(len(index)), [len(v.levels or ()) for v in factors.values()] or [1]
+        )
+        values = {text: np.zeros((len(index), len(v.suffixes))) for text, v in self.variables.items()}
+        rows = pd.DataFrame(index=index.get_level_values(0) if len(factors) == 1 else index)
+        return Frame(Table(rows), None, self.variables, values | dict(zip(factors, codes, strict=False)))
 
 
 def stack(columns: Sequence[Floats], n_rows: int) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ordinal.design.frame import Frame
-from ordinal.design.reader import TableReader
+from ordinal.design.reader import TableReader, has_fractions
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.formula.columns import Column, as_factor, as_numbers
@@ -24,6 +24,7 @@ class Contents(NamedTuple):
 
     n_rows: int
     weight: float
+    fractional: bool
     dropped: Counter[str]
     sketches: dict[str, Column]
 
@@ -35,6 +36,7 @@ class PartitionReader:
     variables: dict[str, Variable]
     weights: str | None
     subset: Variable | None
+    na_values: list[Any]
 
     @property
     def columns(self) -> list[str]:
@@ -48,8 +50,12 @@ class PartitionReader:
         reader = TableReader(table, predicting=True)
         if self.subset is not None and len(table):
             reader.keep_only(_values(self.subset, table))
-        columns = {text: reader.require(v.name, _values(v, table)) for text, v in self.variables.items()}
-        weights = reader.weights(self.weights)
+        columns = {text: _values(variable, table) for text, variable in self.variables.items()}
+        if self.na_values:
+            columns[RESPONSE] = reader.answered(self.variables[RESPONSE], columns[RESPONSE], self.na_values)
+        for text, column in columns.items():
+            reader.require(self.variables[text].name, column)
+        weights = reader.weights(self.weights, "frequency")
         reader.settle()
         picked = {text: reader.pick(column) for text, column in columns.items()}
         return reader, picked, None if weights is None else reader.pick(weights)
@@ -59,7 +65,8 @@ class PartitionReader:
         n = len(columns[RESPONSE])
         columns[RESPONSE] = as_factor(columns[RESPONSE])
         sketches = {text: _sketch(column) for text, column in columns.items()}
-        return Contents(n, n if weights is None else weights.sum(), reader.dropped, sketches)
+        weight, fractional = (n, False) if weights is None else (weights.sum(), has_fractions(weights))
+        return Contents(n, weight, fractional, reader.dropped, sketches)
 
     def agree(self, contents: list[Contents]) -> tuple[Frame, Factor]:
         """Fix every variable's coding. Returns a frame without rows, and the response's values."""
@@ -71,9 +78,12 @@ class PartitionReader:
         values = {text: self.variables[text].learn_coding(sketch)[:0] for text, sketch in sketches.items()}
         return Frame(Table(pd.DataFrame()), None, self.variables, values), response
 
-    def frame(self, partition: pd.DataFrame, levels: list[Any], weight_unit: float) -> Frame:
+    def frame(self, partition: pd.DataFrame, seen: Factor, coded: Factor, weight_unit: float) -> Frame:
+        """`seen` is the response that `agree` gave, and `coded` the same values under the model's levels."""
         reader, columns, weights = self._read(partition)
-        extras = {"response": as_factor(columns.pop(RESPONSE)).recoded(levels).codes}
+        level_of = np.full(len(seen.levels) + 1, -1, dtype=np.int32)
+        level_of[seen.codes] = coded.codes
+        extras = {"response": level_of[as_factor(columns.pop(RESPONSE)).recoded(seen.levels).codes]}
         values = {}
         for text, column in columns.items():
             own = self.variables[text].levels

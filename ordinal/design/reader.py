@@ -1,19 +1,23 @@
 """Reading all that a model needs from a table, so that every part of it loses the same rows."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ordinal._types import Array, Bools, Floats, Ints, PerRow
+from ordinal.design import no_answer
 from ordinal.design.frame import Frame, refuse_infinite
+from ordinal.design.response import Response
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.formula.columns import Column, all_finite, as_numbers, missing_rows, read_column
 from ordinal.formula.factors import Factor, warn_of_lookalikes
 from ordinal.formula.syntax import Formula, parse, sides
-from ordinal.messages import counted, listing
+from ordinal.messages import check_choice, counted, listing, warn
 
 Values = TypeVar("Values", bound=Factor | Array)
 
@@ -38,6 +42,7 @@ class TableReader:
         self._excluded: list[tuple[str, Bools]] = []
         self._variables: dict[str, tuple[Variable, Column]] = {}
         self._unchecked: dict[str, Floats] = {}
+        self._weight_type: str | None = None
         self.dropped: Counter[str] = Counter()
         if isinstance(subset, str):
             self.keep_only(subset_variable(subset, table)[1])
@@ -62,13 +67,28 @@ class TableReader:
         if rows.any():
             self._excluded.append((reason, rows))
 
-    def response(self, formula: str, required: bool = True) -> tuple[str, Column]:
+    def response(
+        self, formula: str, levels: Sequence[Any] | None = None, na_values: Any = None, required: bool = True
+    ) -> Response:
+        """On every row of the table. Rows without one are dropped if it is `required`."""
         text = sides(formula)[0]
         if text is None:
             raise ValueError(f"The formula {formula!r} has no response. Write it as 'y ~ x1 + x2'.")
         variable, column = Variable.read(text, self.table)
         self.reserved.update(variable.columns)
-        return variable.name, self.require(variable.name, column) if required else column
+        if absent := no_answer.as_list(na_values):
+            column = self.answered(variable, column, absent, required)
+        return Response(
+            variable.name, self.require(variable.name, column) if required else column, levels, na_values
+        )
+
+    def picked(self, response: Response) -> Response:
+        return replace(response, column=self.pick(response.column))
+
+    def answered(self, variable: Variable, column: Column, absent: list[Any], drop: bool = True) -> Column:
+        column, named = _without_codes(variable, column, self.table, absent)
+        self.exclude(f"for the na_values of {variable.name!r}", named & drop)
+        return column
 
     def formula(self, text: str, random: bool = False) -> Formula:
         """Parse, and read the variables. Read the response first."""
@@ -99,7 +119,12 @@ class TableReader:
         name = given if isinstance(given, str) else argument
         return self.require(name, as_numbers(name, read_column(name, self.table.values(argument, given))))
 
-    def weights(self, given: Any, drop_zeros: bool = True) -> Floats | None:
+    def weights(
+        self, given: PerRow | None, weight_type: str | None, drop_zeros: bool = True
+    ) -> Floats | None:
+        if weight_type is not None:
+            check_choice("weight_type", weight_type, ("frequency", "sampling"))
+        self._weight_type = weight_type
         if given is None:
             return None
         weights = self.numbers("weights", given)
@@ -168,7 +193,12 @@ class TableReader:
             values = {
                 text: v.learn_coding(self.pick(column)) for text, (v, column) in self._variables.items()
             }
-        return Frame(self.table, self.rows, variables, values, self.arrays(extras), self.notes + self.remarks)
+        arrays, notes = self.arrays(extras), self.notes + self.remarks
+        if "weights" in arrays and self._weight_type == "sampling":
+            arrays["weights"] = arrays["weights"] / arrays["weights"].mean()
+        elif "weights" in arrays and self._weight_type is None and has_fractions(arrays["weights"]):
+            notes += warn_of_fractions()
+        return Frame(self.table, self.rows, variables, values, arrays, notes)
 
 
 def subset_variable(text: str, table: Table) -> tuple[Variable, Column]:
@@ -185,3 +215,41 @@ def prediction_frame(variables: Mapping[str, Variable], data: Any, **extras: Col
     reader = TableReader(Table.of(data, "newdata"), predicting=True)
     reader.apply(variables)
     return reader.frame(**{name: reader.require(name, column) for name, column in extras.items()})
+
+
+def _without_codes(
+    variable: Variable, column: Column, table: Table, absent: list[Any]
+) -> tuple[Column, Bools]:
+    """The response without the absent values, and the rows that had one. In cut(y, 3) they are values of y."""
+
+    def emptied(before: Column, after: Column) -> Bools:
+        was, now = (
+            np.zeros(len(table), dtype=bool) if (rows := missing_rows(c)) is None else rows
+            for c in (before, after)
+        )
+        return now & ~was
+
+    if variable.expression is not None:
+        sources = {name: no_answer.without_values(table.column(name), absent) for name in variable.columns}
+        named = {name: emptied(table.column(name), source) for name, source in sources.items()}
+        if (rows := np.any(list(named.values()), axis=0)).any():
+            masked = pd.DataFrame({name: table.series(name).mask(own).array for name, own in named.items()})
+            return Variable.read(variable.expression.text, table.with_data(masked))[1], rows
+    remaining = no_answer.without_values(column, absent)
+    return remaining, emptied(column, remaining)
+
+
+def has_fractions(weights: Floats) -> bool:
+    return bool((np.abs(weights - np.rint(weights)) > 1e-9 * weights).any())
+
+
+def warn_of_fractions() -> list[str]:
+    """Also returns the note for the summary."""
+    warn(
+        doubt := (
+            "The weights are not whole numbers, but were taken as counts of rows, so tests and criteria follow "
+            "their sum. "
+            'For survey weights pass weight_type="sampling". If they do count rows, pass weight_type="frequency".'
+        )
+    )
+    return [f"Warning: {doubt}"]

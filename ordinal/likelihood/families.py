@@ -1,9 +1,10 @@
 """Which probability the link is applied to, and in which direction."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from ordinal._types import Floats, Ints
 from ordinal.kernels.families import RowTerms
@@ -12,6 +13,19 @@ from ordinal.messages import check_choice
 from ordinal.storable import storable
 
 FAMILIES = ("cumulative", "sratio", "cratio", "acat")
+
+
+class Slopes(NamedTuple):
+    """entries[:, e] is each row's derivative of P(Y = level[e]) in u[threshold[e]]. The others are zero."""
+
+    entries: Floats
+    level: Ints
+    threshold: Ints
+
+    def by_level(self, entries: Floats) -> Floats:
+        """Rows x levels, summed over the thresholds."""
+        e = np.arange(len(self.level))
+        return entries @ sparse.csr_array((np.ones(len(e)), (e, self.level)))
 
 
 @storable("family")
@@ -45,6 +59,17 @@ class Family:
 
     def with_shape(self, shape: float) -> "Family":
         return replace(self, link=replace(self.link, shape=float(shape)))
+
+    def contains(self, other: "Family", n_levels: int) -> bool:
+        """Whether the other is this one or a special case of it, up to the signs of the parameters."""
+        if other.link.name not in (self.link.name, *self.link.kind.special_cases):
+            return False
+        symmetric, names = other.link.kind.symmetric, {self.name, other.name}
+        if n_levels == 2:
+            return symmetric or self.upward == other.upward
+        if names <= {"sratio", "cratio"}:
+            return self.reverse == other.reverse and (symmetric or len(names) == 1)
+        return len(names) == 1 and (symmetric or self.reverse == other.reverse)
 
     def kernel(self, n_thresholds: int) -> RowTerms:
         return RowTerms(self.name, self.link.name, self.link.shape, self.link.kind.log_concave, n_thresholds)
@@ -88,6 +113,20 @@ class Family:
 
     def probabilities(self, u: Floats) -> Floats:
         return np.exp(self.log_probabilities(u))
+
+    def slopes_from_density(self, density: Floats) -> Slopes:
+        """For the cumulative family, in which a threshold moves probability between its two levels."""
+        m = density.shape[1]
+        level = np.r_[:m, 1 : m + 1]
+        return Slopes(np.hstack([density, -density]), m - level if self.reverse else level, np.r_[:m, :m])
+
+    def slopes(self, u: Floats) -> Slopes:
+        if self.cumulative:
+            return self.slopes_from_density(self.link.density(u))
+        n, m = u.shape
+        terms = (self.log_probability(np.full(n, level), u) for level in range(m + 1))
+        entries = np.hstack([np.exp(log_p)[:, None] * np.nan_to_num(by_u) for log_p, by_u in terms])
+        return Slopes(entries, *np.divmod(np.arange(m * (m + 1)), m))
 
     def log_probability(self, y: Ints, u: Floats) -> tuple[Floats, Floats]:
         """Of each row's own level, and its gradient in u."""

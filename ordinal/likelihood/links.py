@@ -96,6 +96,10 @@ class Link:
     def cdf(self, u: Floats) -> Floats:
         return np.exp(self.log_between(-np.inf, u))
 
+    def density(self, u: Floats) -> Floats:
+        log_below, *_, ratio, _, _ = self._terms(-np.inf, u)
+        return np.exp(log_below) * ratio
+
     def quantile(self, p: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return self.kind.quantile(p, self.shape)

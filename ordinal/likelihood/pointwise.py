@@ -1,14 +1,35 @@
 """An ordinal model row by row: predictors, probabilities, and their gradients in the parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ordinal._types import Floats, Ints
 from ordinal.likelihood.block_sums import shape_differences
+from ordinal.likelihood.families import Slopes
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.rows import Rows
+
+# From rows x a and rows x b, the groups x a x b sums of their products. Each row may be its own group.
+Outer = Callable[[Floats, Floats], Floats]
+
+
+def row_by_row(left: Floats, right: Floats) -> Floats:
+    return left[:, :, None] * right[:, None, :]
+
+
+def weighted_sums(weights: Floats, groups: Ints, count: int) -> Outer:
+    def outer(left: Floats, right: Floats) -> Floats:
+        (n, a), weighted = left.shape, left * weights[:, None]
+        if count == 1:
+            return (weighted.T @ right)[None]
+        places = (groups[:, None] * a + np.arange(a)).ravel()
+        spread = sparse.csc_array((weighted.ravel(), places, a * np.arange(n + 1)), shape=(count * a, n))
+        return (spread @ right).reshape(count, a, -1)
+
+    return outer
 
 
 class Pointwise:
@@ -58,12 +79,34 @@ class Pointwise:
         )
         return log_p, np.column_stack([self.chain(by_u), np.nan_to_num(by_shape)])
 
-    def probability_gradients(self) -> tuple[Floats, Floats]:
-        """Rows x levels, and rows x levels x parameters."""
-        probabilities = self.family.probabilities(self.u)
-        levels = range(probabilities.shape[1])
-        scores = np.stack([self.scores(np.full(len(self.rows), level))[1] for level in levels], axis=1)
-        return probabilities, probabilities[:, :, None] * np.nan_to_num(scores)
+    def summed(self, values: Floats, outer: Outer) -> Floats:
+        return outer(values, self.nominal[:, :1])[:, :, 0]
+
+    def pulled_back(self, slopes: Slopes, outer: Outer) -> Floats:
+        """Groups x levels x parameters (without the link's shape), from the probabilities' slopes in u."""
+        thresholds, by_theta = self.layout.thresholds, slopes.entries * self.inverse_scale[:, None]
+        sums, m = outer(by_theta, self.nominal), len(thresholds)
+        by_threshold = np.zeros((m, m + 1, len(sums), self.nominal.shape[1]))
+        by_threshold[slopes.threshold, slopes.level] = sums.transpose(1, 0, 2)
+        by_alpha = thresholds.contract(by_threshold).transpose(2, 1, 3, 0)
+        parts = [
+            by_alpha.reshape(len(sums), m + 1, self.alpha.size),
+            outer(slopes.by_level(by_theta), self.location),
+        ]
+        if self.scale.shape[1]:
+            parts.append(outer(slopes.by_level(-slopes.entries * self.u[:, slopes.threshold]), self.scale))
+        return np.concatenate(parts, axis=2)
+
+    def probability_gradients(self, outer: Outer) -> tuple[Floats, Floats]:
+        """Groups x levels, and groups x levels x parameters."""
+
+        def totals(x: Floats) -> Floats:
+            return self.summed(self.layout.split(x).family.probabilities(self.u), outer)
+
+        values, gradients = totals(self.x), self.pulled_back(self.family.slopes(self.u), outer)
+        if self.family.link.has_shape:
+            gradients = np.dstack([gradients, np.nan_to_num(shape_differences(totals, self.x, values)[0])])
+        return values, gradients
 
 
 def row_scores(layout: Layout, x: Floats, rows: Rows) -> Iterator[tuple[slice, Floats]]:

@@ -15,9 +15,9 @@ from ordinal.analysis.covariates import Covariates
 from ordinal.analysis.goodness import fagerland_hosmer_test
 from ordinal.analysis.requirements import check_kind, model_of
 from ordinal.analysis.residuals import surrogate_residuals
+from ordinal.base.estimands import Estimand
 from ordinal.base.hypotheses import ChiSquareTest
 from ordinal.base.intervals import normal_quantile
-from ordinal.base.predictions import summarised
 from ordinal.base.result import Result
 from ordinal.messages import check_count, chosen_names
 from ordinal.models.clm.result import OrdinalResult
@@ -35,6 +35,7 @@ def probabilities(
     *,
     cumulative: bool = False,
     at: Mapping[str, Any] | None = None,
+    random: str | None = None,
     alpha: float = 0.05,
     ax: Axes | None = None,
 ) -> Axes:
@@ -42,7 +43,7 @@ def probabilities(
 
     Other predictors are at their means or commonest levels, unless `at` sets them.
     """
-    covariates = Covariates(fit, "A plot of probabilities")
+    covariates = Covariates(fit, "A plot of probabilities", random)
     (along,), at = covariates.chosen(x), at or {}
     grid = (
         np.arange(len(along.levels))
@@ -53,9 +54,7 @@ def probabilities(
         name: covariates.all[name].code(at[name]) for name in chosen_names(at, covariates.all, "predictor")
     }
     frame, kind = covariates.grid({**settings, x: grid}, len(grid)), "cum_prob" if cumulative else "prob"
-    found = fit.derive(
-        lambda own: summarised(*own.predictor("average").linearised(frame), kind, fit.levels)
-    ).each()
+    found = covariates.predictor.estimated(frame, Estimand(kind, fit.levels))
     values, (lower, upper) = found.values, found.limits(alpha, probability=True)
     ax, colours = axes(ax, x, "P(Y ≤ level)" if cumulative else "probability"), level_colours(len(fit.levels))
     for k, level in enumerate(fit.levels[:-1] if cumulative else fit.levels):
@@ -69,6 +68,7 @@ def probabilities(
             ax.fill_between(grid, lower[:, k], upper[:, k], color=colours[k], alpha=0.2, linewidth=0)
     ax.set_ylim(bottom=0)
     legend(ax, "level")
+    ax.set_title(text(" ".join(covariates.predictor.notes)), fontsize=8)
     return ax
 
 

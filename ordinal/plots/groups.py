@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from ordinal.analysis.requirements import check_kind
 from ordinal.base.intervals import normal_quantile
@@ -15,10 +16,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def ranking(fit: PairResult, *, quasi: bool = False, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+def ranking(
+    fit: PairResult,
+    *,
+    quasi: bool = False,
+    at: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
     """The objects from best to worst, with intervals from their standard errors or quasi standard errors."""
     check_kind(fit, "plots.ranking", PairResult)
-    table = fit.ranking(alpha)
+    table = fit.ranking(alpha, at=at)
     values, reach = table["ability"], normal_quantile(alpha) * table.get("quasi_se" if quasi else "se", 0)
     return forest(ax, table.index, values, values - reach, values + reach, 0, "ability")
 

@@ -63,6 +63,11 @@ class Curve:
         form = (np.arange(len(top)) == len(top) - 1).astype(float)
         return replace(self, top=top, at_top=cache(lambda: self.objective(top)), form=form, power=power)
 
+    @staticmethod
+    def of_sum(parts: Sequence[tuple[float, "Curve"]]) -> "Curve":
+        """Of a weighted sum of one fit's parameters."""
+        return replace(parts[0][1], form=np.sum([weight * curve.form for weight, curve in parts], axis=0))
+
     @cached_property
     def _length(self) -> float:
         return float(np.hypot.reduce(self.form, initial=0.0))

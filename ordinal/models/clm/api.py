@@ -33,8 +33,9 @@ def clm(
     reverse: bool = False,
     sign: str = "up",
     weights: PerRow | None = None,
-    weight_type: str = "frequency",
+    weight_type: str | None = None,
     levels: Sequence[Any] | None = None,
+    na_values: Any = None,
     subset: PerRow | None = None,
     cov_type: str | None = None,
     groups: PerRow | None = None,
@@ -66,10 +67,13 @@ def clm(
     sign : {"up", "plus"}
         With ``"up"`` a positive coefficient moves the response up. ``"plus"`` fits ``theta_j + x'beta``.
     weights : str or array, optional
-    weight_type : {"frequency", "sampling"}
-        A frequency weight repeats a row. Sampling (survey) weights get sandwich standard errors.
+    weight_type : {"frequency", "sampling"}, optional
+        A frequency weight repeats a row; that is the default, which warns of fractions. Sampling (survey) weights
+        get sandwich standard errors.
     levels : list, optional
-        The response's levels, lowest first.
+        The response's levels, lowest first. A list inside it merges labels into one level, named after the first.
+    na_values : list, optional
+        Values of the response that stand for no answer, such as ``[8, 9, "Don't know"]``. Their rows are dropped.
     subset : str or boolean array, optional
         The rows to use, such as ``"age > 30"``.
     cov_type : {"nonrobust", "HC0", "cluster"}, optional
@@ -112,10 +116,12 @@ def clm(
         return announced(fit_partitioned(formula, data, options, kind, control, covariance, start))
     call = Call(clm, formula, Table.of(data), options)
     reader = TableReader(call.table, subset, reserved=[weights, groups, subset])
-    response = reader.response(formula)
+    response = reader.response(formula, levels, na_values)
     parts = read_parts(reader, formula, scale, nominal)
     clusters = None if groups is None else reader.labels("groups", groups)
-    fields = ordinal_fields(reader, parts, response, levels, weights=reader.weights(weights), unit=clusters)
+    fields = ordinal_fields(
+        reader, parts, response, weights=reader.weights(weights, weight_type), unit=clusters
+    )
     model = OrdinalModel(
         call=call,
         family=kind,
@@ -125,6 +131,4 @@ def clm(
         n_jobs=n_jobs,
         **fields,
     )
-    if covariance.sampling:
-        model = model.with_frame(model.frame.assign(weights=model.weights / model.weights.mean()))
     return announced(model.fit(start))

@@ -1,6 +1,5 @@
 """The location, scale and nominal designs of an ordinal regression, and reading them from a table."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.design.reader import TableReader
-from ordinal.design.response import observed_response
+from ordinal.design.response import Response
 from ordinal.design.variables import Variable
 from ordinal.formula.syntax import Formula, spell
 from ordinal.likelihood.rows import Rows
@@ -93,13 +92,12 @@ def read_parts(
 def ordinal_fields(
     reader: TableReader,
     parts: list[Formula],
-    response: tuple[str, Any],
-    levels: Sequence[Any] | None,
+    response: Response,
     **extras: Any,
 ) -> dict[str, Any]:
     """The fields of an OrdinalModel that come from the data."""
     frame = reader.frame(**extras)
-    y, notes = observed_response(response[0], reader.pick(response[1]), levels)
+    y, notes = reader.picked(response).observed()
     frame = replace(frame.assign(response=y.codes), notes=frame.notes + notes)
     design, scale, nominal = (Design.of(part, frame) for part in parts)
     return {"frame": frame, "design": design, "scale": scale, "nominal": nominal, "levels": y.levels}

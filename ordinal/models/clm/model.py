@@ -62,10 +62,6 @@ class OrdinalModel(LevelsModel[OrdinalResult]):
     def factored(self) -> Factored:
         return self.known_factor or factor_design(self.rows, self.rows.width)
 
-    @property
-    def counts_cases(self) -> bool:
-        return super().counts_cases and not self.covariance.sampling
-
     def with_frame(self, frame: Frame) -> Self:
         return replace(self, frame=frame, known_factor=None)
 
@@ -122,23 +118,27 @@ class OrdinalModel(LevelsModel[OrdinalResult]):
         return *super().outcomes(), self.levels
 
     def contains(self, smaller: "OrdinalModel") -> bool:
-        mine, theirs = self.family, smaller.family
-        same_link = theirs.link.name in (mine.link.name, *mine.link.kind.special_cases)
-        # Every family is the same model when there are two levels.
-        same_family = len(self.levels) == 2 or mine.name == theirs.name
-        own, other = self.rows, smaller.rows
-        location = other.location + offset_gap(own.offset, other.offset)
-        shifts = self.thresholds.shift is not None
+        same_thresholds = self.thresholds.matrix is None or spans(
+            list(self.thresholds.dense.T), list(smaller.thresholds.dense.T), False
+        )
+        if not (same_thresholds and self.family.contains(smaller.family, len(self.levels))):
+            return False
+        own, other, shifts = self.rows, smaller.rows, self.thresholds.shift is not None
+        location, nominal, offset = other.location, other.nominal, other.offset
+        scale = other.scale + offset_gap(own.scale_offset, other.scale_offset)
+        if further := [column for column in scale if not spans(own.scale, [column], True)]:
+            if smaller.n_variances:  # the scale divides the random effects too
+                return False
+            # A scale multiplies all the other columns, which nominal effects can follow. Any value will show it.
+            factor = np.exp(sum(np.cos(k**2) * (c - c.mean()) / np.ptp(c) for k, c in enumerate(further)))
+            location, nominal = [factor * c for c in location], [factor, *(factor * c for c in nominal)]
+            offset = None if offset is None else factor * offset
+        location = location + offset_gap(own.offset, offset)
+        if len(self.thresholds) == 1:  # nominal effects are then location effects
+            location, nominal = (location + nominal, []) if shifts else (location, nominal)
         return (
-            same_link
-            and same_family
-            and spans(own.location + own.nominal * shifts, location, shifts)
-            and spans(own.nominal, other.nominal, True)
-            and spans(own.scale, other.scale + offset_gap(own.scale_offset, other.scale_offset), True)
-            and (
-                self.thresholds.matrix is None
-                or spans(list(self.thresholds.dense.T), list(smaller.thresholds.dense.T), False)
-            )
+            spans(own.location + own.nominal * shifts, location, shifts)
+            and spans(own.nominal, nominal, True)
             and bool(self.n_variances or not smaller.n_variances)
         )
 

@@ -16,11 +16,13 @@ from ordinal.base.covariance import Covariance
 from ordinal.base.model import whole_if_possible
 from ordinal.base.starts import Start
 from ordinal.design.matrix import Design
+from ordinal.design.no_answer import as_list
 from ordinal.design.partitions import RESPONSE, PartitionReader
-from ordinal.design.reader import TableReader, dropped_notes, subset_variable
-from ordinal.design.response import observed_response
+from ordinal.design.reader import TableReader, dropped_notes, subset_variable, warn_of_fractions
+from ordinal.design.response import Response
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
+from ordinal.formula.factors import Factor
 from ordinal.formula.syntax import sides
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout, factor_design
@@ -77,11 +79,12 @@ def _on_partition(
 def _rows(
     plan: PartitionReader,
     design: OrdinalDesign,
-    levels: list[Any],
+    seen: Factor,
+    coded: Factor,
     weight_unit: float,
     partition: pd.DataFrame,
 ) -> Rows:
-    return design.rows(plan.frame(partition, levels, weight_unit), n_jobs=1)
+    return design.rows(plan.frame(partition, seen, coded, weight_unit), n_jobs=1)
 
 
 @single_threaded_blas()
@@ -101,12 +104,15 @@ def fit_partitioned(
         raise TypeError("With a Dask DataFrame, weights and subset must be given as text, not as arrays.")
     outline = Table(data._meta)  # noqa: SLF001 (Dask's documented outline)
     reader = TableReader(outline, reserved=[weights, subset], predicting=True)
-    name = reader.response(formula)[0]
+    name = reader.response(formula).name
     parts = read_parts(reader, formula, options["scale"], options["nominal"])
-    reader.weights(weights)
+    reader.weights(weights, "frequency")
     variables = {RESPONSE: Variable.read(sides(formula)[0] or "", outline)[0], **reader.frame().variables}
     plan = PartitionReader(
-        variables, weights, None if subset is None else subset_variable(subset, outline)[0]
+        variables,
+        weights,
+        None if subset is None else subset_variable(subset, outline)[0],
+        as_list(options["na_values"]),
     )
 
     partitions = data[[key for key in data.columns if str(key) in plan.columns]].to_delayed()
@@ -115,7 +121,9 @@ def fit_partitioned(
     if not (sizes := [held.n_rows for held in contents if held.n_rows]):
         raise ValueError(f"There are no rows to fit. {' '.join(notes) or 'The table is empty.'}")
     frame, response = plan.agree(contents)
-    y, unobserved = observed_response(name, response, options["levels"])
+    y, unobserved = Response(name, response, options["levels"], options["na_values"]).observed()
+    if options["weight_type"] is None and any(held.fractional for held in contents):
+        notes += warn_of_fractions()
     location, scale, nominal = (Design.of(part, frame) for part in parts)
     design, thresholds = (
         OrdinalDesign(nominal, location, scale),
@@ -125,14 +133,15 @@ def fit_partitioned(
 
     unit = sum(held.weight for held in contents) / sum(sizes) if covariance.sampling else 1.0
     used = [part for part, held in zip(partitions, contents, strict=True) if held.n_rows]
-    source = Partitions(used, sizes, partial(_rows, plan, design, y.levels, unit))
+    source = Partitions(used, sizes, partial(_rows, plan, design, response, y, unit))
     layout = Layout.of(
         family, thresholds, factor_design(source, sum(design.widths)), design.widths, not location.offsets
     )
     maximiser = Maximiser(design, layout, source, control)
     solution = maximiser.solve(start)
     estimates = covariance.applied(
-        maximiser.estimates(solution), lambda: source.reduce(partial(_meat, covariance, layout, solution.x))
+        maximiser.estimates(solution),
+        lambda: source.reduce(partial(_meat, covariance, layout, solution.x, len(source))),
     )
     diagnostics = maximiser.diagnose(solution, estimates)
     diagnostics.notes[:0] = notes + unobserved + covariance.notes(None)
@@ -149,6 +158,6 @@ def fit_partitioned(
     )
 
 
-def _meat(covariance: Covariance, layout: Layout, x: Floats, rows: Rows) -> Floats:
+def _meat(covariance: Covariance, layout: Layout, x: Floats, n: int, rows: Rows) -> Floats:
     weights = np.ones(len(rows)) if rows.weights is None else rows.weights
-    return covariance.meat(row_scores(layout, x, rows), weights, None)
+    return covariance.meat(row_scores(layout, x, rows), weights, None, n)

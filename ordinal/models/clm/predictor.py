@@ -6,9 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ordinal._types import Bools, Floats
+from ordinal._types import Bools, Floats, Ints
+from ordinal.base.estimands import Estimand
 from ordinal.base.estimates import Estimates
-from ordinal.base.quantities import Linearised
+from ordinal.base.intervals import Estimated
+from ordinal.base.quantities import Linearised, Quantities
 from ordinal.design.frame import Frame
 from ordinal.design.given_matrix import MATRIX, matrix_frame
 from ordinal.design.matrix import stack
@@ -16,7 +18,7 @@ from ordinal.design.reader import prediction_frame
 from ordinal.design.variables import Variable
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.links import Link
-from ordinal.likelihood.pointwise import Pointwise
+from ordinal.likelihood.pointwise import Outer, Pointwise, row_by_row, weighted_sums
 from ordinal.likelihood.rows import Rows
 
 
@@ -77,15 +79,53 @@ class OrdinalPredictor:
     def observed_probabilities(self, frame: Frame) -> Floats:
         return np.exp(self._by_piece(self.rows(frame), lambda at: at.log_probability(at.rows.y)))
 
-    def gradients(self, frame: Frame) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Pieces of the rows, with their probabilities, and gradients as rows x levels x parameters."""
-        for rows, piece in self.rows(frame).pieces(self.n_levels * (8 + len(self.x))):
-            yield rows, *Pointwise(self.layout, self.x, piece).probability_gradients()
+    @property
+    def notes(self) -> list[str]:
+        """What a table of these predictions should say of them."""
+        return []
 
-    def linearised(self, frame: Frame) -> Linearised:
-        """All the pieces of `gradients` at once, for a few rows."""
-        _, probabilities, gradients = zip(*self.gradients(frame), strict=True)
-        return np.concatenate(probabilities), np.concatenate(gradients)
+    @property
+    def groups(self) -> dict[str, tuple[str, list[Any]]]:
+        """The grouping factors that the predictions depend on, each with its key in a frame's extras and its levels."""
+        return {}
+
+    def _linearisers(self, frame: Frame, width: int) -> Iterator[tuple[slice, Callable[[Outer], Linearised]]]:
+        """Pieces of the rows, for work that holds `width` further numbers for each."""
+        rows, slopes = (
+            self.rows(frame),
+            self.n_levels * (1 if self.layout.family.cumulative else self.n_levels),
+        )
+        for at, piece in rows.pieces(16 * slopes + rows.width + width):
+            yield at, Pointwise(self.layout, self.x, piece).probability_gradients
+
+    def gradients(self, frame: Frame) -> Iterator[Linearised]:
+        """The probabilities of some rows at a time, with gradients as rows x levels x parameters."""
+        for _, linearise in self._linearisers(frame, self.n_levels * len(self.estimates.x)):
+            yield linearise(row_by_row)
+
+    def totals(self, frame: Frame, weights: Floats, groups: Ints, count: int) -> Linearised:
+        """Each group's weighted sum of probabilities, as groups x levels. No row's own gradient is formed."""
+        values, gradients = (
+            np.zeros((count, self.n_levels)),
+            np.zeros((count, self.n_levels, len(self.estimates.x))),
+        )
+        for at, linearise in self._linearisers(frame, 0):
+            present, codes = np.unique(groups[at], return_inverse=True) if count > 1 else ([0], groups[at])
+            own, own_gradients = linearise(weighted_sums(weights[at], codes, len(present)))
+            values[present] += own
+            gradients[present] += own_gradients
+        return values, gradients
+
+    def estimated(self, frame: Frame, estimand: Estimand) -> Estimated:
+        """Each row's prediction, with its standard error."""
+        if estimand.kind == "linear":
+            return Quantities(self.linear(frame), self.linear_gradients(frame), self.estimates).each()
+        pieces = [
+            Quantities(*estimand.from_probabilities(*piece), self.estimates).each()
+            for piece in self.gradients(frame)
+        ]
+        values, errors, _ = zip(*pieces, strict=True)
+        return Estimated(np.concatenate(values), np.concatenate(errors), self.estimates.df)
 
     def linear(self, frame: Frame) -> Floats:
         """x'beta with its offset."""

@@ -7,23 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Floats, Labelled, Seed
-from ordinal.base.intervals import Estimated
-from ordinal.base.predictions import (
-    PREDICTION_TYPES,
-    Prediction,
-    indexed,
-    present,
-    simulated_levels,
-    summarised,
-    warn_of_aliased,
-)
-from ordinal.base.quantities import Quantities
+from ordinal.base.estimands import PREDICTION_TYPES, WITH_INTERVALS, Estimand, prediction
+from ordinal.base.noted import noted
+from ordinal.base.predictions import Prediction, indexed, simulated_levels, warn_of_aliased
 from ordinal.base.result import Result
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
+from ordinal.design.matrix import Design
+from ordinal.design.reader import prediction_frame
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout
-from ordinal.messages import check_choice, counted, warn
+from ordinal.messages import counted, warn
 from ordinal.models.clm.design import OrdinalDesign
 from ordinal.models.clm.predictor import OrdinalPredictor
 from ordinal.storable import storable
@@ -66,18 +60,111 @@ class OrdinalResult(Result):
     def thresholds(self) -> pd.Series:
         """All the thresholds, whatever their structure, with any nominal columns at zero."""
         thresholds = self._layout.thresholds
-        return pd.Series(thresholds.expand(self.estimates.values[: thresholds.size]), thresholds.labels)
+        values = pd.Series(thresholds.expand(self.estimates.values[: thresholds.size]), thresholds.labels)
+        note = "With the nominal columns at zero. nominal_thresholds() has those of every group."
+        return noted(values, [note] * bool(self._layout.nominal.size))
+
+    @property
+    def _nominal_design(self) -> Design:
+        return self._design.nominal
+
+    def _nominal_forms(self) -> Floats:
+        """Nominal columns x thresholds x parameters: how far each column moves each threshold."""
+        J, count = self._layout.thresholds.dense, len(self._nominal_design.names)
+        forms = np.zeros((count, len(J), len(self.estimates.names)))
+        for column, form in enumerate(forms, 1):
+            form[:, column * J.shape[1] : (column + 1) * J.shape[1]] = J
+        return forms
+
+    def nominal_thresholds(self, newdata: Any = None) -> pd.DataFrame:
+        """The thresholds of each combination of the nominal factors, as in R's ``Theta``; or of each new row.
+
+        Without `newdata`, nominal numbers are zero.
+
+        Examples
+        --------
+        >>> clm("rating ~ temp", load_wine(), nominal="~ contact").nominal_thresholds().round(2)
+                  1|2   2|3   3|4   4|5
+        contact
+        no      -1.32  1.25  3.55  4.66
+        yes     -2.94 -0.27  1.88  3.61
+        """
+        design = self._nominal_design
+        frame = design.level_grid() if newdata is None else prediction_frame(design.variables, newdata)
+        shifts = design.matrix(frame) @ (self._nominal_forms() @ self.estimates.coefficients)
+        table = indexed(self.thresholds.to_numpy() + shifts, frame, True, self._layout.thresholds.labels)
+        numbers = [variable.name for variable in design.variables.values() if variable.levels is None]
+        return noted(
+            table,
+            [f"With {', '.join(numbers)} at zero. Pass newdata for other values."]
+            * bool(numbers and newdata is None),
+        )
+
+    def _log_odds_forms(self) -> pd.DataFrame:
+        """The rows of `odds_ratios`, as linear forms in the parameters."""
+        family, names = self._layout.family, self.estimates.names
+        location = {names[k]: np.arange(len(names)) == k for k in range(len(names))[self._parts[1]]}
+        by_threshold = {}
+        for column, moves in zip(self._nominal_design.names, self._nominal_forms(), strict=True):
+            shared = location.pop(column, False) & self.estimates.estimable
+            for label, form in zip(self._layout.thresholds.labels, moves, strict=True):
+                by_threshold[f"{label}.{column}"] = family.upward * (form + family.slope_sign * shared)
+        return pd.DataFrame.from_dict(location | by_threshold, orient="index", dtype=float, columns=names)
 
     def odds_ratios(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
-        """exp of the location coefficients, with intervals as in `conf_int`. Logit link only."""
+        """exp of the location coefficients, with intervals as in `conf_int`. Logit link only.
+
+        A nominal column has a row for each threshold: its ratio for the odds of being above that threshold.
+        """
         if (link := self._layout.family.link.name) != "logit":
             raise ValueError(f"Coefficients are log odds ratios only under the logit link, not {link}.")
-        slopes = self.params.iloc[self._parts[1]].rename("odds_ratio")
+        notes = self._odds_notes()
+        if self._layout.scale.size or (
+            isinstance(self._design, OrdinalDesign) and self._design.scale.offsets
+        ):
+            warn(
+                caution := (
+                    "With a scale term these are odds ratios only between rows whose scale is 1; elsewhere the "
+                    "ratio differs by threshold. "
+                    'Use marginal_means(fit, ..., type="at_least").contrasts(measure="odds_ratio").'
+                )
+            )
+            notes.append(f"Warning: {caution}")
         with np.errstate(over="ignore"):
-            return np.exp(pd.concat([slopes, self.conf_int(alpha, method, params=slopes.index)], axis=1))
+            table = np.exp(self._intervals(self._log_odds_forms(), alpha, method))
+        return noted(table.rename(columns={"estimate": "odds_ratio"}), notes)
+
+    def _odds_notes(self) -> list[str]:
+        family = self._layout.family
+        odds = {
+            "cumulative": [],
+            "acat": ["The odds are between neighbouring levels."],
+        }.get(family.name, ["The odds are of going on against stopping, among the rows that reach a level."])
+        lower = 'Under sign="plus" a ratio that is common to all thresholds is for the odds of a lower level.'
+        nominal = "A row named after a threshold is for the odds of being above it."
+        return (
+            odds
+            + [lower] * (family.slope_sign != family.upward)
+            + [nominal] * bool(self._layout.nominal.size)
+        )
+
+    @property
+    def _term_parameters(self) -> dict[str, list[int]]:
+        design, forms = self._nominal_design, self._nominal_forms()
+        place = {name: k for k, name in enumerate(self.estimates.names)}
+        terms: dict[str, list[int]] = {}
+        for column, k, form in zip(design.names, design.term_of_column, forms, strict=True):
+            own = [*np.flatnonzero(form.any(axis=0)), *([place[column]] if column in place else [])]
+            for name in {column, design.labels[k]}:
+                terms.setdefault(name, []).extend(int(j) for j in own if self.estimates.estimable[j])
+        return {
+            name: own for name, own in terms.items() if own and name not in self.estimates.estimable_names
+        }
 
     def predictor(self, random: str | None = None) -> OrdinalPredictor:
-        """Predictions with their gradients. `random` is for mixed models."""
+        """Predictions with their gradients."""
+        if random is not None:
+            raise ValueError("random= is for mixed models, and this fit has no random effects.")
         return OrdinalPredictor(self._design, self._layout, self.estimates)
 
     def _frame(self, predictor: OrdinalPredictor, newdata: Any) -> Frame:
@@ -92,7 +179,9 @@ class OrdinalResult(Result):
             warn(f"The thresholds cross in {counted(crossed, 'row')}, so their predictions are NaN.")
         warn_of_aliased(predictor.unestimable(frame), self.estimates)
 
-    def predict(self, newdata: Any = None, type: str = "prob") -> Labelled:
+    def predict(
+        self, newdata: Any = None, type: str = "prob", *, scores: Any = None, q: float = 0.5
+    ) -> Labelled:
         """Predict for new rows, or for those in the fit.
 
         Parameters
@@ -100,9 +189,12 @@ class OrdinalResult(Result):
         newdata : table, optional
             Its index is kept. A row with a missing value gets NaN. A fit from `clmnet` on a matrix takes a
             matrix, or the pair (matrix, offset).
-        type : {"prob", "cum_prob", "class", "linear", "mean"}
-            P(Y = level); P(Y <= level); the most probable level; x'beta with its offset; or the
-            expected level, counting 1, 2, ... unless the levels are numbers.
+        type : {"prob", "cum_prob", "at_least", "mean", "quantile", "class", "linear"}
+            P(Y = level); P(Y <= level); P(Y >= level), from the second level on; the expected score; the lowest level
+            with P(Y <= level) >= `q`; the most probable level; or x'beta with its offset.
+        scores : list or dict, optional
+            Each level's number, for the mean. By default the levels themselves if they are numbers, else 1, 2, ...
+        q : float
 
         Returns
         -------
@@ -115,21 +207,31 @@ class OrdinalResult(Result):
                1      2      3      4      5
         0  0.021  0.201  0.502  0.2  0.076
         """
-        return self._predict(self.predictor(), newdata, type)
+        return self._predict(
+            self.predictor(), newdata, Estimand.of(type, PREDICTION_TYPES, self.levels, scores, q)
+        )
 
-    def _predict(self, predictor: OrdinalPredictor, newdata: Any, kind: str) -> Labelled:
-        check_choice("type", kind, PREDICTION_TYPES)
+    def _predict(self, predictor: OrdinalPredictor, newdata: Any, estimand: Estimand) -> Labelled:
         frame = self._frame(predictor, newdata)
-        if kind == "linear":
+        if estimand.kind == "linear":
             values = predictor.linear(frame)
         else:
             self._warn_of_gaps(predictor, frame, values := predictor.probabilities(frame))
-        return present(values, kind, self.levels, frame, whole_table=newdata is not None)
+        return estimand.predicted(values, frame, newdata is not None, predictor.notes)
 
-    def get_prediction(self, newdata: Any = None, type: str = "prob", alpha: float = 0.05) -> Prediction:
+    def get_prediction(
+        self,
+        newdata: Any = None,
+        type: str = "prob",
+        alpha: float = 0.05,
+        *,
+        scores: Any = None,
+        q: float = 0.5,
+    ) -> Prediction:
         """Predictions with delta-method errors and intervals at level 1 - alpha.
 
         `type` is as in `predict`, without ``"class"``. Intervals for probabilities are built on the logit scale.
+        A quantile has no standard error; its limits come from those of the cumulative probabilities.
 
         Returns
         -------
@@ -143,29 +245,19 @@ class OrdinalResult(Result):
                1      2      3      4      5
         0  0.085  0.087  0.064  0.014  0.005
         """
-        return self._get_prediction(self.predictor(), newdata, type, alpha)
+        return self._get_prediction(
+            None, newdata, Estimand.of(type, WITH_INTERVALS, self.levels, scores, q), alpha
+        )
 
     def _get_prediction(
-        self, predictor: OrdinalPredictor, newdata: Any, kind: str, alpha: float
+        self, random: str | None, newdata: Any, estimand: Estimand, alpha: float
     ) -> Prediction:
-        check_choice("type", kind, [known for known in PREDICTION_TYPES if known != "class"])
-        frame, estimates = self._frame(predictor, newdata), self.estimates
-        estimates.check_errors()
-        if kind == "linear":
-            found = Quantities(predictor.linear(frame), predictor.linear_gradients(frame), estimates).each()
-        else:
-            pieces = [
-                Quantities(*summarised(p, gradients, kind, self.levels), estimates).each()[:2]
-                for _, p, gradients in predictor.gradients(frame)
-            ]
-            values, errors = (
-                np.concatenate(part)[:, 0 if kind == "mean" else slice(None)]
-                for part in zip(*pieces, strict=True)
-            )
-            found = Estimated(values, errors, estimates.df)
-            self._warn_of_gaps(predictor, frame, values)
-        parts = [found.values, found.errors, *found.limits(alpha, probability=kind in ("prob", "cum_prob"))]
-        return Prediction(*(indexed(part, frame, newdata is not None, self.levels) for part in parts))
+        self.estimates.check_errors()
+        predictor = self.predictor(random)
+        frame = self._frame(predictor, newdata)
+        found = predictor.estimated(frame, estimand)
+        self._warn_of_gaps(predictor, frame, found.values)
+        return prediction(found, estimand, alpha, frame, newdata is not None, predictor.notes)
 
     def simulate(self, n_sim: int = 1, newdata: Any = None, *, seed: Seed = None) -> pd.DataFrame:
         """Draw responses from the fit: a column for each simulation, and a draw for each row whatever its weight."""
@@ -193,11 +285,13 @@ class OrdinalResult(Result):
     def summary(self) -> Summary:
         """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
         family = self._layout.family
+        sign = "down" if family.upward < 0 else "up"
+        nominal = f"Nominal effects add to the thresholds, so a positive one moves the response {sign}."
         header = self._header(link=family.link.name, threshold=self._layout.thresholds.structure)
         return Summary(
             f"{TITLES[family.name]} model",
             self._lines(),
             header,
             self._coefficient_tables(),
-            self.diagnostics.footnotes,
+            [nominal] * bool(self._layout.nominal.size) + self.diagnostics.footnotes,
         )

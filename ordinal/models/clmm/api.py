@@ -32,7 +32,9 @@ def clmm(
     nominal: str | None = None,
     n_agq: int = 1,
     weights: PerRow | None = None,
+    weight_type: str | None = None,
     levels: Sequence[Any] | None = None,
+    na_values: Any = None,
     subset: PerRow | None = None,
     max_iter: int = 200,
 ) -> MixedResult:
@@ -47,12 +49,14 @@ def clmm(
         ``(1 | a:b)``, nested or crossed.
     data : table
     link : {"logit", "probit", "cloglog", "loglog", "cauchit"}
-    threshold, scale, nominal, levels, subset
+    threshold, scale, nominal, levels, na_values, subset
         As in `clm`.
     n_agq : int
         1 is Laplace's approximation. More points give adaptive Gauss-Hermite quadrature, for one scalar term.
     weights : str or array, optional
         How often each row occurred within its groups.
+    weight_type : {"frequency"}, optional
+        Says that fractional weights are meant as counts.
     max_iter : int
 
     Returns
@@ -73,11 +77,13 @@ def clmm(
     call = Call(clmm, formula, Table.of(data), keywords(locals(), clmm))
     check_choice("link", link, FIXED_LINKS)
     check_count("n_agq", n_agq)
+    if weight_type == "sampling":
+        raise ValueError('clmm takes no sampling weights. Use clm, with weight_type="sampling" and groups=.')
     reader = TableReader(call.table, subset, reserved=[weights, subset])
-    response = reader.response(formula)
+    response = reader.response(formula, levels, na_values)
     written = read_random(reader, formula)
     parts = read_parts(reader, formula, scale, nominal, random=True)
-    fields = ordinal_fields(reader, parts, response, levels, weights=reader.weights(weights))
+    fields = ordinal_fields(reader, parts, response, weights=reader.weights(weights, weight_type))
     random, fields["frame"] = settled_terms(written, reader, fields["frame"])
     if n_agq > 1 and (sum(len(term.names) for term in random) > 1 or n_agq > MOST_NODES):
         raise ValueError(

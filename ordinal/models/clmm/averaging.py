@@ -1,13 +1,13 @@
 """Probabilities averaged over a normal shift of each row's predictor."""
 
+import operator
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
 from ordinal._types import Floats
-from ordinal.likelihood.layout import Layout
-from ordinal.likelihood.pointwise import Pointwise
-from ordinal.likelihood.rows import Rows
+from ordinal.likelihood.pointwise import Outer, Pointwise
 
 
 def _nodes(widest: float) -> Iterator[tuple[float, float]]:
@@ -18,27 +18,23 @@ def _nodes(widest: float) -> Iterator[tuple[float, float]]:
     return zip(nodes, weights / weights.sum(), strict=True)
 
 
-def probabilities(layout: Layout, x: Floats, rows: Rows, spread: Floats) -> Floats:
-    at = Pointwise(layout, x, rows)
+def probabilities(at: Pointwise, spread: Floats) -> Floats:
     scaled = (spread * at.inverse_scale)[:, None]
-    return np.sum(
-        [w * at.family.probabilities(at.u - node * scaled) for node, w in _nodes(scaled.max(initial=0))],
-        axis=0,
+    return reduce(
+        operator.add,
+        (w * at.family.probabilities(at.u - node * scaled) for node, w in _nodes(scaled.max(initial=0))),
     )
 
 
-def gradients(layout: Layout, x: Floats, rows: Rows, spread: Floats) -> tuple[Floats, Floats]:
-    """Rows x levels x the fixed parameters; and rows x levels, in the spread."""
-    at = Pointwise(layout, x, rows)
-    scaled, link = (spread * at.inverse_scale)[:, None], at.family.link
-    density, moment = np.zeros_like(at.u), np.zeros_like(at.u)
+def gradients(at: Pointwise, spread: Floats, by_entry: Floats, outer: Outer) -> Floats:
+    """In the fixed parameters, then in those in which `by_entry` is the spread's gradient."""
+    scaled, (density, moment) = (spread * at.inverse_scale)[:, None], np.zeros((2, *at.u.shape))
     for node, weight in _nodes(scaled.max(initial=0)):
-        u = at.u - node * scaled
-        log_p, _, upper = link.interval(np.full_like(u, -np.inf), u)
-        density += (own := weight * np.exp(log_p) * upper.first)
+        density += (own := weight * at.family.link.density(at.u - node * scaled))
         moment += node * own
-    # Of each cumulative probability. The scale shrinks the spread as well.
-    cumulative = np.stack([at.chain(density * unit) for unit in np.eye(density.shape[1])], axis=1)
-    cumulative[:, :, layout.blocks[2]] += (moment * scaled)[:, :, None] * at.scale[:, None]
-    by_spread = -moment * at.inverse_scale[:, None]
-    return np.diff(cumulative, axis=1, prepend=0, append=0), np.diff(by_spread, axis=1, prepend=0, append=0)
+    fixed = at.pulled_back(at.family.slopes_from_density(density), outer)
+    by_spread = np.diff(-moment * at.inverse_scale[:, None], axis=1, prepend=0, append=0)
+    fixed[:, :, at.layout.blocks[2]] -= outer(
+        by_spread * spread[:, None], at.scale
+    )  # the scale shrinks it too
+    return np.dstack([fixed, outer(by_spread, by_entry)])

@@ -1,5 +1,7 @@
 """Random terms in lme4's syntax: their grouping factors and their columns."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,14 +40,38 @@ class Grouping:
 
 
 class RandomBlock(NamedTuple):
-    """Random effects whose covariance is free: each row's group, and the effects' columns."""
+    """Random effects whose covariance is free: each row's group, the effects' columns, and their factors' codes."""
 
     groups: Ints
     columns: list[Floats]
+    factors: list[Ints]
 
-    def within(self, other: "RandomBlock") -> bool:
-        same_groups = np.array_equal(*(pd.factorize(block.groups)[0] for block in (self, other)))
-        return same_groups and spans(other.columns, self.columns, False)
+    def seen_from(self, other: "RandomBlock") -> list[list[Floats]]:
+        """As independent sets of columns within the other's groups, if it can be: (1 | g:a) is a's dummies within g."""
+        own = pd.factorize(self.groups)[0]
+        for count in range(len(other.factors) + 1):
+            for factors in itertools.combinations(other.factors, count):
+                cell = np.unique([0 * own, *factors], axis=1, return_inverse=True)[1].ravel()
+                if np.array_equal(own, pd.factorize(other.groups * (cell.max() + 1) + cell)[0]):
+                    return [[column * (cell == k) for column in self.columns] for k in range(cell.max() + 1)]
+        return []
+
+    def within(self, wider: Sequence["RandomBlock"]) -> bool:
+        for view in wider:
+            alike = [
+                block
+                for block in wider
+                if np.array_equal(*(pd.factorize(b.groups)[0] for b in (block, view)))
+            ]
+            parts = self.seen_from(view)
+            if parts and all(any(spans(block.columns, part, False) for block in alike) for part in parts):
+                return True
+        return False
+
+    def adds_variance_to(self, smaller: Sequence["RandomBlock"]) -> bool:
+        """Whether the smaller model's effects give this block a singular covariance, on its boundary."""
+        reached = [column for block in smaller for part in block.seen_from(self) for column in part]
+        return not spans(reached, self.columns, False)
 
 
 @storable("random term")
@@ -82,7 +108,13 @@ class RandomTerm:
     def blocks(self, frame: Frame) -> list[RandomBlock]:
         columns = list(self.columns(frame))
         parts = [columns] if self.correlated else [[column] for column in columns]
-        return [RandomBlock(frame.extras[self.key], part) for part in parts]
+        values = [frame.values[text] for text in self.design.variables]
+        factors = [
+            np.unique(v, return_inverse=True)[1]
+            for v, variable in zip(values, self.design.variables.values(), strict=True)
+            if variable.levels or (v.ndim == 1 and len(np.unique(v)) == 2)
+        ]
+        return [RandomBlock(frame.extras[self.key], part, factors) for part in parts]
 
     def conditioner(self, frame: Frame, first: int = 0) -> Floats:
         """T such that T' columns are orthonormal on average, and effect `first` is T[first, 0] times the solver's."""

@@ -1,8 +1,9 @@
 """A mixed model's predictions, with the random effects at their modes, at zero, or averaged over."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ordinal.design.frame import Frame
 from ordinal.design.reader import prediction_frame
 from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
+from ordinal.likelihood.pointwise import Outer, Pointwise
 from ordinal.likelihood.rows import Rows
 from ordinal.messages import check_choice
 from ordinal.models.clm.predictor import OrdinalPredictor
@@ -20,6 +22,12 @@ from ordinal.models.clmm import averaging
 from ordinal.models.clmm.design import RandomTerm
 from ordinal.models.clmm.marginal_likelihood import factors_of, free_entries
 from ordinal.storable import storable
+
+_MEANINGS = {
+    "conditional": "known groups are at their modes, which are taken as exact; new ones are averaged over",
+    "zero": "the random effects are zero, as for a median group",
+    "average": "averaged over the random effects, as for the population of groups",
+}
 
 
 @storable("fitted term")
@@ -42,12 +50,21 @@ class MixedPredictor(OrdinalPredictor):
     random: str
 
     def __post_init__(self) -> None:
-        check_choice("random", self.random, ("conditional", "zero", "average"))
+        check_choice("random", self.random, _MEANINGS)
 
     @property
     def variables(self) -> dict[str, Variable]:
         slopes = (fitted.term.design.variables.items() for fitted in self.terms)
         return self.design.variables | dict(itertools.chain(*slopes))
+
+    @property
+    def notes(self) -> list[str]:
+        return [f'random="{self.random}": {_MEANINGS[self.random]}.']
+
+    @property
+    def groups(self) -> dict[str, tuple[str, list[Any]]]:
+        terms = [fitted.term for fitted in self.terms if self.random == "conditional"]
+        return {term.group: (term.key, term.levels) for term in terms}
 
     def frame(self, newdata: Any) -> Frame:
         if self.random != "conditional":
@@ -96,22 +113,28 @@ class MixedPredictor(OrdinalPredictor):
 
     def probabilities(self, frame: Frame) -> Floats:
         rows, spread = self.rows(frame), self._spread(frame)[0]
-        pieces = rows.pieces(100 * self.n_levels + rows.width)
+        pieces = rows.pieces(32 * self.n_levels + rows.width)
         return np.concatenate(
-            [averaging.probabilities(self.layout, self.x, piece, spread[at]) for at, piece in pieces]
+            [
+                averaging.probabilities(Pointwise(self.layout, self.x, piece), spread[at])
+                for at, piece in pieces
+            ]
         )
 
-    def gradients(self, frame: Frame) -> Iterator[tuple[slice, Floats, Floats]]:
-        spread, by_entry = self._spread(frame)
-        for at, piece in self.rows(frame).pieces(self.n_levels * (100 + len(self.estimates.x))):
-            fixed, by_spread = averaging.gradients(self.layout, self.x, piece, spread[at])
-            chances = averaging.probabilities(self.layout, self.x, piece, spread[at])
-            yield at, chances, np.dstack([fixed, by_spread[:, :, None] * by_entry[at, None]])
+    def _linearisers(self, frame: Frame, width: int) -> Iterator[tuple[slice, Callable[[Outer], Linearised]]]:
+        rows, (spread, by_entry) = self.rows(frame), self._spread(frame)
+
+        def linearise(at: slice, point: Pointwise, outer: Outer) -> Linearised:
+            values = point.summed(averaging.probabilities(point, spread[at]), outer)
+            return values, averaging.gradients(point, spread[at], by_entry[at], outer)
+
+        for at, piece in rows.pieces(32 * self.n_levels + rows.width + width):
+            yield at, partial(linearise, at, Pointwise(self.layout, self.x, piece))
 
     def drawn_probabilities(self, frame: Frame, rng: np.random.Generator) -> Floats:
         """With random effects drawn for the groups that are not held at their modes."""
         shift = np.zeros(len(frame))
-        for fitted in self.terms:
+        for fitted in self.terms if self.random != "zero" else []:
             codes = frame.extras[fitted.term.key]
             count = max(codes.max(initial=0) + 1, len(fitted.modes))
             effects = rng.standard_normal((count, len(fitted.root))) @ fitted.root.T

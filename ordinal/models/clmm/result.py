@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Labelled, Seed
+from ordinal.base.estimands import PREDICTION_TYPES, WITH_INTERVALS, Estimand
 from ordinal.base.predictions import Prediction, indexed, simulated_levels
 from ordinal.base.summary import Summary
 from ordinal.messages import check_choice, check_count
@@ -68,6 +69,12 @@ class MixedResult(OrdinalResult):
         total = shares.sum() + self._layout.family.link.kind.variance * self._squared_scale
         return shares.groupby(level=0, sort=False).sum() / total
 
+    def _odds_notes(self) -> list[str]:
+        return [
+            "The ratios are within a group; those of the population are nearer 1.",
+            *super()._odds_notes(),
+        ]
+
     def random_sd_conf_int(self, alpha: float = 0.05, *, progress: bool = True) -> pd.DataFrame:
         """Profile likelihood intervals for the standard deviations.
 
@@ -93,12 +100,20 @@ class MixedResult(OrdinalResult):
             self._design, self._layout, self.estimates, self._terms, random or "conditional"
         )
 
-    def predict(self, newdata: Any = None, type: str = "prob", *, random: str = "conditional") -> Labelled:
+    def predict(
+        self,
+        newdata: Any = None,
+        type: str = "prob",
+        *,
+        random: str = "conditional",
+        scores: Any = None,
+        q: float = 0.5,
+    ) -> Labelled:
         """Predict for new rows, or for those in the fit.
 
         Parameters
         ----------
-        newdata, type
+        newdata, type, scores, q
             As for `clm`.
         random : {"conditional", "zero", "average"}
             With each known group at its conditional mode, and a new group averaged over; with all random effects
@@ -110,20 +125,31 @@ class MixedResult(OrdinalResult):
         >>> fit.predict({"temp": ["warm"] * 2, "judge": [1, 99]}, "mean").round(2).tolist()
         [4.09, 3.49]
         """
-        return self._predict(self.predictor(random), newdata, type)
+        return self._predict(
+            self.predictor(random), newdata, Estimand.of(type, PREDICTION_TYPES, self.levels, scores, q)
+        )
 
     def get_prediction(
-        self, newdata: Any = None, type: str = "prob", alpha: float = 0.05, *, random: str = "average"
+        self,
+        newdata: Any = None,
+        type: str = "prob",
+        alpha: float = 0.05,
+        *,
+        random: str = "average",
+        scores: Any = None,
+        q: float = 0.5,
     ) -> Prediction:
-        """As for `clm`, averaged over the random effects (``"average"``) or with them at ``"zero"``."""
-        check_choice("random", random, ("average", "zero"))
-        return self._get_prediction(self.predictor(random), newdata, type, alpha)
+        """As for `clm`, with `random` as in `predict`. Its default here is ``"average"``."""
+        return self._get_prediction(
+            random, newdata, Estimand.of(type, WITH_INTERVALS, self.levels, scores, q), alpha
+        )
 
     def simulate(
         self, n_sim: int = 1, newdata: Any = None, *, seed: Seed = None, random: str = "new"
     ) -> pd.DataFrame:
-        """Draw responses, with ``"new"`` random effects in each simulation or ``"conditional"`` on the fitted ones."""
-        check_choice("random", random, ("new", "conditional"))
+        """Draw responses, with ``"new"`` (or ``"average"``) random effects in each simulation, ``"conditional"`` on the
+        fitted ones, or with them at ``"zero"``."""
+        check_choice("random", random, ("new", "average", "conditional", "zero"))
         check_count("n_sim", n_sim)
         predictor = self.predictor("average" if random == "new" else random)
         frame = self._frame(predictor, None) if newdata is None else predictor.grouped_frame(newdata)

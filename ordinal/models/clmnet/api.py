@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ordinal._types import PerRow, Seed
 from ordinal.base.call import Call, keywords
+from ordinal.base.covariance import Covariance
 from ordinal.base.path import Tuned
 from ordinal.base.result import Fitted, announced
 from ordinal.base.tuning import SCORES, Tuning, as_kind, settled_seed
@@ -49,8 +50,10 @@ def clmnet(
     reverse: bool = False,
     sign: str = "up",
     weights: PerRow | None = None,
+    weight_type: str | None = None,
     offset: ArrayLike | None = None,
     levels: Sequence[Any] | None = None,
+    na_values: Any = None,
     subset: PerRow | None = None,
     tol: float = 1e-7,
     max_iter: int = 1000,
@@ -85,7 +88,7 @@ def clmnet(
         Whether columns have one effect on all thresholds, one on each, or both.
     parallel_penalty_factor : float
         Multiplies the penalty on the parallel effects when there are both.
-    family, link, threshold, reverse, sign, weights, levels, subset
+    family, link, threshold, reverse, sign, weights, weight_type, levels, na_values, subset
         As in `clm`, with the links that have no parameter.
     offset : array, optional
         Only with a matrix X. In a formula, write ``offset(x)``.
@@ -187,6 +190,7 @@ def _read(function: Callable[..., Fitted], formula: Any, data: Any, options: dic
         penalty=read_penalty(form, options),
         alphas=list(map(float, alphas)),
         grid=grid,
+        covariance=Covariance.of(None, None, options["weight_type"]),
         **{name: options[name] for name in ("threshold", "tol", "max_iter")},
         **fields,
     )

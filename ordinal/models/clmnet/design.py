@@ -10,7 +10,6 @@ from ordinal.base.call import Call
 from ordinal.design.given_matrix import as_matrix, counts_as_rows, matrix_design, require_matrix, with_values
 from ordinal.design.matrix import Design
 from ordinal.design.reader import TableReader
-from ordinal.design.response import observed_response
 from ordinal.design.tables import Table
 from ordinal.formula.factors import Factor, plain
 from ordinal.formula.syntax import label, quote, split
@@ -43,20 +42,24 @@ def net_fields(call: Call, matrix: Any) -> dict[str, Any]:
     options = call.options
     levels, weights, subset, offset = (options[name] for name in ("levels", "weights", "subset", "offset"))
     reader = TableReader(call.table, subset, reserved=[weights, subset, options.get("folds")])
-    name, response = reader.response(call.formula)
+    given = reader.response(call.formula, levels, options["na_values"])
+    # Cross-validation is not misled by the scale of the weights, as criteria are.
+    weight_type = options["weight_type"] or ("frequency" if "folds" in options else None)
     if matrix is not None:
         design = matrix_design(matrix.shape[1], offset is not None)
         values = require_matrix(reader, design.variables, matrix, offset)
-        frame = with_values(reader.frame(weights=reader.weights(weights)), design.variables, values)
+        frame = with_values(
+            reader.frame(weights=reader.weights(weights, weight_type)), design.variables, values
+        )
     elif offset is not None:
         raise ValueError("offset= goes with a matrix X. With a table, write offset(x) in a formula.")
     else:
         formula = read_parts(reader, call.formula, None, None)[0]
-        frame = reader.frame(weights=reader.weights(weights))
+        frame = reader.frame(weights=reader.weights(weights, weight_type))
         (design := Design.of(formula, frame)).check_size(len(frame), 0)
-    response = reader.pick(response)
+    response = reader.pick(given.column)
     if not isinstance(response, Factor) and response.ndim == 2:
-        headings = [label((text,)) for text in split(name.removeprefix("cbind(")[:-1], ",")[::2]]
+        headings = [label((text,)) for text in split(given.name.removeprefix("cbind(")[:-1], ",")[::2]]
         numbered = len(headings) != response.shape[1] or all(map(str.isdecimal, headings))
         levels = [
             plain(v)
@@ -66,7 +69,7 @@ def net_fields(call: Call, matrix: Any) -> dict[str, Any]:
         ]
         frame = counts_as_rows(frame, response, levels)
         response = Factor(frame.extras["response"], levels, "ordered")
-    y, notes = observed_response(name, response, levels)
+    y, notes = replace(given, column=response, levels=levels).observed()
     return {
         "frame": replace(frame.assign(response=y.codes), notes=frame.notes + notes),
         "design": design,

@@ -36,7 +36,18 @@ from ordinal.solvers.elastic_net import NetPath, NetProblem, Penalty
 from ordinal.solvers.lambda_grid import LambdaGrid
 from ordinal.threads import single_threaded_blas
 
-_SHARED_WITH_CLM = ("family", "link", "threshold", "reverse", "sign", "weights", "levels", "subset")
+_SHARED_WITH_CLM = (
+    "family",
+    "link",
+    "threshold",
+    "reverse",
+    "sign",
+    "weights",
+    "weight_type",
+    "levels",
+    "na_values",
+    "subset",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,6 +181,7 @@ class NetModel(LevelsModel[OrdinalResult]):
             levels=self.levels,
             family=self.family,
             threshold=self.threshold,
+            covariance=self.covariance,
         )
 
     def at(self, alpha: float, value: float) -> "NetPoint":

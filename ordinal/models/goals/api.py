@@ -6,12 +6,14 @@ import numpy as np
 
 from ordinal._types import PerRow
 from ordinal.base.call import Call, keywords
+from ordinal.base.covariance import Covariance
 from ordinal.base.result import announced
 from ordinal.design.matrix import Design
+from ordinal.design.no_answer import numbers_for_no_answer
 from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.formula.columns import as_numbers
-from ordinal.messages import listing
+from ordinal.messages import listing, warn
 from ordinal.models.goals.design import read_matches
 from ordinal.models.goals.model import GoalModel
 from ordinal.models.goals.result import GoalResult, OutcomeRule
@@ -26,6 +28,8 @@ def goal_model(
     outcome: str = "skellam",
     band: float = 0.5,
     weights: PerRow | None = None,
+    weight_type: str | None = None,
+    na_values: Any = None,
     subset: PerRow | None = None,
 ) -> GoalResult:
     """Fit independent Poisson counts to the goals of the two teams in each match.
@@ -45,8 +49,8 @@ def goal_model(
         How `predict` and `evaluate` turn two rates into an outcome: exactly; by their difference, with a draw
         when that is within `band`; or by drawing scores.
     band : float
-    weights : str or array, optional
-    subset : str or boolean array, optional
+    weights, weight_type, na_values, subset
+        As in `clm`. Under sampling weights the standard errors are robust, with each match as one observation.
 
     Returns
     -------
@@ -62,8 +66,9 @@ def goal_model(
     """
     call = Call(goal_model, formula, Table.of(data), keywords(locals(), goal_model))
     reader = TableReader(call.table, subset, reserved=[match, weights, subset])
-    name, column = reader.response(formula)
-    parsed, counts = reader.formula(formula), reader.weights(weights)
+    response = reader.response(formula, na_values=na_values)
+    name, column = response.name, response.column
+    parsed, counts = reader.formula(formula), reader.weights(weights, weight_type)
     matches, at_home = read_matches(reader, match, home)
     frame = reader.frame(response=as_numbers(name, column), unit=matches, home=at_home, weights=counts)
     goals = frame.extras["response"]
@@ -71,5 +76,18 @@ def goal_model(
         raise ValueError(
             f"The response {name!r} must count goals, but has {listing(np.unique(goals[odd]), 4)}."
         )
+    if goals.max() > 60 and (codes := numbers_for_no_answer(*np.unique(goals, return_counts=True))):
+        warn(
+            f"The response {name!r} has {listing(codes)}, which may stand for no score. "
+            "To drop such matches, pass na_values=."
+        )
     design = Design.of(parsed, frame, parsed.intercept)
-    return announced(GoalModel(call=call, frame=frame, design=design, rule=OutcomeRule(outcome, band)).fit())
+    return announced(
+        GoalModel(
+            call=call,
+            frame=frame,
+            design=design,
+            rule=OutcomeRule(outcome, band),
+            covariance=Covariance("cluster", True) if weight_type == "sampling" else Covariance(),
+        ).fit()
+    )

@@ -31,7 +31,9 @@ def btl(
     order_effect: str = "global",
     link: str = "logit",
     levels: Sequence[Any] | None = None,
+    na_values: Any = None,
     weights: PerRow | None = None,
+    weight_type: str | None = None,
     subset: PerRow | None = None,
     method: str = "ml",
     ridge: float = 0.0,
@@ -64,9 +66,11 @@ def btl(
     link : {"logit", "probit"}
     levels : list, optional
         The whole scale, worst for `first` to best. A table that lists the winner first has ``levels=[0, 1]``.
+        A list inside it merges labels, such as two kinds of tie.
     weights : str or array, optional
         How often each row occurred.
-    subset : str or boolean array, optional
+    weight_type, na_values, subset
+        As in `clm`.
     method : {"ml", "firth"}
         Firth's penalty, half the log determinant of the information, keeps unbeaten objects finite.
     ridge : float
@@ -92,8 +96,10 @@ def btl(
         raise ValueError(f"ridge must be a number, zero or more, not {ridge!r}.")
     if ridge and method == "firth":
         raise ValueError('Use ridge= or method="firth", not both.')
-    covariance = Covariance.of(cov_type, groups)
-    model = PairModel(**pair_fields(call, groups), covariance=covariance, method=method, ridge=float(ridge))
+    covariance = Covariance.of(cov_type, groups, weight_type)
+    model = PairModel(
+        **pair_fields(call, groups) | {"covariance": covariance}, method=method, ridge=float(ridge)
+    )
     if not ridge:
         model.refuse_confounded("penalise them with ridge=")
     return cast(PairResult, announced(model.fit()))

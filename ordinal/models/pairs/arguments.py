@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import numpy as np
-
 from ordinal.base.call import Call
+from ordinal.base.covariance import Covariance
 from ordinal.design.matrix import Design
 from ordinal.design.reader import TableReader
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import Link
-from ordinal.messages import check_choice, listing, warn
+from ordinal.messages import check_choice
 from ordinal.models.pairs.comparisons import Comparisons, PairColumns
 from ordinal.models.pairs.design import ORDER_EFFECTS, PairDesign
 from ordinal.models.pairs.response import observed_or_mirrored, symmetric_response
@@ -38,20 +37,19 @@ def pair_fields(call: Call, unit: Any = None) -> dict[str, Any]:
         raise ValueError("order_effect needs order=: True, or the column that says who has the advantage.")
     reserved = [*vars(columns).values(), options["weights"], options["subset"], unit]
     reader = TableReader(call.table, options["subset"], reserved)
-    name, column = reader.response(call.formula)
+    given = reader.response(call.formula, options["levels"], options["na_values"])
+    # Cross-validation is not misled by the scale of the weights, as criteria are.
+    weight_type = options["weight_type"] or ("frequency" if "folds" in options else None)
     tables = covariate_tables(**{key: options[key] for key in ("subjects", "objects", "subject_objects")})
     extras = {
-        "weights": reader.weights(options["weights"]),
+        "weights": reader.weights(options["weights"], weight_type),
         "unit": None if unit is None else reader.labels("groups", unit),
     }
     comparisons, formula = columns.read(reader, call.formula, tables, **extras)
-    whole = symmetric_response(name, reader.pick(column), options["levels"])
-    response, kept = observed_or_mirrored(whole)
+    whole, notes = symmetric_response(reader.picked(given))
+    response = observed_or_mirrored(whole)[0]
     frame = comparisons.frame.assign(response=response.codes)
-    if not kept.all():
-        unseen = listing(whole.levels[k] for k in np.flatnonzero(~kept))
-        frame.notes.append(f"Unobserved levels of the response {name!r} were dropped: {unseen}.")
-        warn(frame.notes[-1])
+    frame.notes.extend(notes + given.note_dropped(whole, response))
     order_effect = options["order_effect"] if columns.has_order else None
     pairs = PairDesign.of(
         comparisons, columns, Design.of(formula, comparisons.sides), formula.intercept, order_effect
@@ -60,6 +58,7 @@ def pair_fields(call: Call, unit: Any = None) -> dict[str, Any]:
         "call": call,
         "frame": frame,
         "levels": response.levels,
+        "covariance": Covariance.of(None, None, weight_type),
         "family": Family(link=Link(options["link"])),
         "control": Control(max_iter=options["max_iter"]),
         **design_fields(comparisons, pairs),

@@ -1,8 +1,8 @@
 """The design of paired comparisons: effects that are shared or per object, in a few slots for each row."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -42,7 +42,8 @@ class PairDesign:
     """The coefficients run abilities, order, then the columns of `covariates`.
 
     `origins` has the table of each column that the formula reads. `by_object` has each object's value, for the
-    columns that depend on the object alone, and `object_offset` the sum of such offsets.
+    columns that depend on the object alone, and `object_offset` the sum of such offsets. `far_from_zero` has the
+    columns that can change a ranking, and whose values all lie on one side of zero.
     """
 
     objects: list[Any]
@@ -53,6 +54,7 @@ class PairDesign:
     order_effect: str | None
     by_object: dict[int, Floats]
     object_offset: Floats | None = None
+    far_from_zero: list[int] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -87,6 +89,8 @@ class PairDesign:
         for effect, values in zip(design.covariate_effects, design.by_side(frame, sides), strict=True):
             if design.sources(design.term_of(effect)) == {"objects"}:
                 design.by_object[effect.column or 0] = of_objects(values)
+            elif design.moves_ranking(effect) and not values.min() <= 0 <= values.max():
+                design.far_from_zero.append(effect.column or 0)
         if offsets := [sides.values[t] for t in covariates.offsets if design.sources((t,)) == {"objects"}]:
             both = np.sum(offsets, axis=0).reshape(2, -1)[:, frame.extras["side"]]
             return replace(design, object_offset=of_objects(both))
@@ -209,15 +213,18 @@ class PairDesign:
             spreads.append(np.sqrt(variance * cases / (cases - 1)) if varies else abs(values[0]) or 1.0)
         return np.array(means), np.array(spreads)
 
-    def _in_own_table(self, effect: Effect, table: Table) -> Floats | None:
-        """None if the table has rows that the fit could not code."""
+    def column_in(self, effect: Effect, table: Any) -> Floats:
         design = self.covariates
         k = design.terms.index(self.term_of(effect))
+        frame = prediction_frame({text: design.variables[text] for text in design.terms[k]}, table)
+        return design.encode(k, frame)[(effect.column or 0) - sum(design.widths[:k])]
+
+    def _in_own_table(self, effect: Effect, table: Table) -> Floats | None:
+        """None if the table has rows that the fit could not code."""
         try:
-            frame = prediction_frame({text: design.variables[text] for text in design.terms[k]}, table)
+            return self.column_in(effect, table)
         except ValueError:
             return None
-        return design.encode(k, frame)[(effect.column or 0) - sum(design.widths[:k])]
 
     def rows(self, frame: Frame, sides: Frame, centres: Any = 0.0, scales: Any = 1.0) -> SparseRows:
         """On the covariates less their centres, over their scales."""
@@ -267,12 +274,24 @@ class PairDesign:
             return matrix
         return matrix + sparse.vstack([moved, sparse.csr_array((len(self) - m, len(self)))], format="csr")
 
-    def strengths(self) -> sparse.csr_array:
-        """Objects x coefficients: each object's ability, plus the effects of its own covariates."""
+    def moves_ranking(self, effect: Effect) -> bool:
+        """Whether the objects' order depends on who compares them, or when, through this column."""
+        term = self.term_of(effect)
+        if effect.column in self.by_object or self._wrapped(term, "difference"):
+            return False
+        return effect.kind != "global" or "objects" in self.sources(term)
+
+    def circumstances(self, effect: Effect) -> list[str]:
+        """The columns that the effect reads, beside the objects' own."""
+        names = (name for text in self.term_of(effect) for name in self.covariates.variables[text].columns)
+        return [name for name in names if self.origins[name] != "objects"]
+
+    def strengths(self, columns: Mapping[int, Floats]) -> sparse.csr_array:
+        """Objects x coefficients: each ability, plus the effects of some columns with a value for each object."""
         m = len(self.objects)
         parts = [sparse.eye_array(m, m * self.abilities)]
         for effect in self.effects[self.abilities :]:
-            own = np.zeros(m) if effect.column is None else self.by_object.get(effect.column, np.zeros(m))
+            own = np.zeros(m) if effect.column is None else columns.get(effect.column, np.zeros(m))
             shared = effect.kind == "global"
             parts.append(sparse.csr_array((own - own.mean())[:, None]) if shared else sparse.diags_array(own))
         return sparse.hstack(parts, format="csr")

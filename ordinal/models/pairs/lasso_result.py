@@ -1,5 +1,6 @@
 """The results of btllasso and ranking_lasso: the path, and one fit from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
@@ -69,9 +70,9 @@ class FusionResult(PairResult):
         """The number of different abilities."""
         return int(self.abilities.nunique())
 
-    def ranking(self, alpha: float = 0.05) -> pd.DataFrame:
+    def ranking(self, alpha: float = 0.05, *, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """The objects from best to worst, with `rank`, `ability`, and the `group` that shares it."""
-        table = super().ranking(alpha)
+        table = super().ranking(alpha, at=at)
         return table.assign(group=table["rank"].rank(method="dense").astype(int))
 
     def refit(self) -> PairResult:

@@ -1,23 +1,20 @@
 """The result of a comparison, on a scale whose reversal swaps the two objects."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ordinal._types import Bools
-from ordinal.design.response import ordered_response
-from ordinal.formula.columns import Column
+from ordinal.design.response import Response
 from ordinal.formula.factors import Factor, plain
 from ordinal.messages import listing
 
 
-def symmetric_response(name: str, column: Column, levels: Sequence[Any] | None) -> Factor:
-    """On a scale whose reversal swaps the two objects. Some levels may be unobserved."""
-    factor = ordered_response(name, column, levels)
+def symmetric_response(response: Response) -> tuple[Factor, list[str]]:
+    """On a scale whose reversal swaps the two objects. Some levels may be unobserved. Also its notes."""
+    name, levels, (factor, notes) = response.name, response.levels, response.ordered()
     if factor.kind == "boolean":
-        return factor.recoded([False, True])
+        return factor.recoded([False, True]), notes
     example = "levels=[0, 1] if the first object always won, or levels=[0, 0.5, 1] with draws"
     if len(factor.levels) < 2:
         raise ValueError(
@@ -26,16 +23,17 @@ def symmetric_response(name: str, column: Column, levels: Sequence[Any] | None) 
     if levels is None and factor.kind in ("number", "text"):
         values = np.array(factor.levels, dtype=float)
         if values[0] < 0 < values[-1]:
-            return factor.recoded([plain(value + 0.0) for value in np.union1d(values, -values)])
+            return factor.recoded([plain(value + 0.0) for value in np.union1d(values, -values)]), notes
         if not np.allclose(values + values[::-1], values[0] + values[-1]) or factor.levels in (
             [0, 0.5],
             [0.5, 1],
         ):
             raise ValueError(
                 f"The response {name!r} has the values {listing(factor.levels, 12)}, which are not a whole symmetric "
-                "scale. Give every level, from the worst result for the first object to the best, with levels=."
+                "scale. Give every level, from the worst result for the first object to the best, with levels=, "
+                "and any that stand for no result with na_values=."
             )
-    return factor
+    return factor, notes
 
 
 def observed_or_mirrored(response: Factor) -> tuple[Factor, Bools]:

@@ -1,5 +1,6 @@
 """The result of btl."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -9,7 +10,9 @@ from scipy import sparse
 
 from ordinal._types import Floats, Labelled, Seed
 from ordinal.base.contrasts import pairwise
-from ordinal.base.predictions import PREDICTION_TYPES, present, simulated_levels, warn_of_aliased
+from ordinal.base.estimands import PREDICTION_TYPES, Estimand
+from ordinal.base.noted import noted
+from ordinal.base.predictions import simulated_levels, warn_of_aliased
 from ordinal.base.quantities import Quantities
 from ordinal.base.result import Result
 from ordinal.base.summary import Summary
@@ -95,8 +98,10 @@ class PairResult(Result):
         offset = self._form.design.object_offset
         return 0.0 if offset is None else offset - offset.mean()
 
-    def ranking(self, alpha: float = 0.05) -> pd.DataFrame:
+    def ranking(self, alpha: float = 0.05, *, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """The objects from best to worst, by ability plus the effects of their own covariates and offsets.
+
+        `at` gives the subjects' covariates their values, as in ``{"age": 50}``; those that it leaves out are zero.
 
         Returns
         -------
@@ -105,9 +110,10 @@ class PairResult(Result):
             `quasi_se` add up to about the variance of their difference.
         """
         design = self._form.design
-        if not (design.abilities or design.by_object or design.object_offset is not None):
+        if not (design.abilities or design.by_object or design.object_offset is not None or at):
             raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
-        strengths = self._combined(design.strengths(), self._object_offset)
+        forms, notes = self._form.strengths(at)
+        strengths = self._combined(forms, self._object_offset)
         values = pd.Series(strengths.values, self._form.index)
         table = pd.DataFrame(
             {"rank": values.round(10).rank(method="min", ascending=False).astype(int), "ability": values}
@@ -116,21 +122,30 @@ class PairResult(Result):
             table = table.join(strengths.each().table(values.index, alpha)[["se", "lower", "upper"]])
             quasi = quasi_variances(strengths.covariance)
             table["quasi_se"] = np.sqrt(np.where(quasi >= 0, quasi, np.nan))
-        return table.sort_values("rank", kind="stable")
+        return noted(table.sort_values("rank", kind="stable"), notes)
 
     def contrasts(
-        self, objects: Any = None, *, effect: str | None = None, adjust: str = "tukey", alpha: float = 0.05
+        self,
+        objects: Any = None,
+        *,
+        effect: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        adjust: str = "tukey",
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Test the differences between all pairs of some objects, in the ranking or in a per-object `effect`.
 
-        `adjust` is ``"tukey"``, ``"holm"``, ``"bonferroni"`` or ``"none"``.
+        `adjust` is ``"tukey"``, ``"holm"``, ``"bonferroni"`` or ``"none"``. `at` is as in `ranking`.
         """
         design = self._form.design
-        forms = design.strengths()
-        if effect is not None:
+        if effect is None:
+            forms, notes = self._form.strengths(at)
+        elif at:
+            raise ValueError("at= applies to the ranking, not to one effect.")
+        else:
             places = {e.name: e.place for e in design.effects if e.kind != "global"}
             place = places[chosen_names(effect, places, "per-object effect")[0]]
-            forms = sparse.eye_array(*forms.shape, k=place.start, format="csr")
+            forms, notes = sparse.eye_array(len(design.objects), len(design), k=place.start, format="csr"), []
         self.estimates.check_errors()
         strengths = self._combined(forms, self._object_offset if effect is None else 0)
         unknown = abs(forms) @ ~self.estimates.estimable[self.n_intercepts :] > 0
@@ -138,7 +153,7 @@ class PairResult(Result):
         wanted = None if objects is None else [str(label) for label in np.atleast_1d(objects)]
         rows = [labels.index(label) for label in chosen_names(wanted, labels, "object")]
         known = replace(strengths, values=np.where(unknown, np.nan, strengths.values))
-        return pairwise(known[rows], [labels[k] for k in rows], adjust, alpha)
+        return noted(pairwise(known[rows], [labels[k] for k in rows], adjust, alpha), notes)
 
     def _rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
         for argument in tables:
@@ -158,14 +173,16 @@ class PairResult(Result):
         warn_of_aliased((aliased[rows.index] & (rows.value != 0)).any(axis=1), self.estimates)
         return frame, rows
 
-    def predict(self, newdata: Any = None, type: str = "prob", **tables: Any) -> Labelled:
+    def predict(
+        self, newdata: Any = None, type: str = "prob", *, scores: Any = None, q: float = 0.5, **tables: Any
+    ) -> Labelled:
         """Predict new pairings, or the comparisons in the fit.
 
         Parameters
         ----------
         newdata : table, optional
             With the columns that `first`, `second`, `order` and, for covariates, `subject` named.
-        type : {"prob", "cum_prob", "class", "linear", "mean"}
+        type, scores, q
             As for `clm`. ``"linear"`` is the first object's advantage.
         **tables
             `subjects`, `objects` or `subject_objects`, in place of those of the fit.
@@ -177,13 +194,13 @@ class PairResult(Result):
             0.0  0.5   1.0
         0  0.19  0.1  0.71
         """
-        check_choice("type", type, PREDICTION_TYPES)
+        estimand = Estimand.of(type, PREDICTION_TYPES, self.levels, scores, q)
         frame, rows = self._rows(newdata, tables)
         if type == "linear":
             values = rows.predictor(self.estimates.coefficients[self.n_intercepts :])
         else:
             values = self._form.probabilities(self.estimates.coefficients, rows)
-        return present(values, type, self.levels, frame, whole_table=newdata is not None)
+        return estimand.predicted(values, frame, whole_table=newdata is not None)
 
     def simulate(
         self, n_sim: int = 1, newdata: Any = None, *, seed: Seed = None, **tables: Any
@@ -212,7 +229,13 @@ class PairResult(Result):
         }
 
     def _lines(self) -> dict[str, str]:
-        return {"formula": self.formula, "levels": " < ".join(map(str, self.levels))}
+        first = self._form.design.columns.first
+        side = "first" if first == "first" else f"first ({first})"
+        best = "won" if len(self.levels) <= 3 else "did best"
+        return {
+            "formula": self.formula,
+            "levels": f"{' < '.join(map(str, self.levels))}, where {self.levels[-1]} means that {side} {best}",
+        }
 
     def summary(self) -> Summary:
         """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
@@ -224,6 +247,10 @@ class PairResult(Result):
             )
         elif self.ridge:
             notes = ["The standard errors are posterior ones, with the ridge as a normal prior."]
+        if self._form.design.far_from_zero and self._form.design.abilities:
+            notes.append(
+                "The abilities are for covariates of zero, which is outside the data. See ranking(at=)."
+            )
         method = f"ridge({self.ridge:g})" if self.ridge else self.method
         header = self._header(
             link=self._form.family.link.name, method=method, objects=str(len(self._form.index))

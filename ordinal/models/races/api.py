@@ -25,6 +25,8 @@ def harsm(
     *,
     group: PerRow,
     weights: PerRow | None = None,
+    weight_type: str | None = None,
+    na_values: Any = None,
     ties: str = "efron",
     missing: str = "runner",
     subset: PerRow | None = None,
@@ -48,6 +50,8 @@ def harsm(
         The race.
     weights : str or array, optional
         Multiplies the row's own term. A runner of weight zero still runs.
+    na_values : list, optional
+        Places that stand for an unplaced runner, such as ``[0, "DNF"]``.
     ties : {"efron", "breslow"}
     missing : {"runner", "race"}
         What a missing covariate drops: the runner, with a warning, or the whole race.
@@ -55,7 +59,7 @@ def harsm(
         ``"HC0"`` treats each race as one observation.
     groups : str or array, optional
         Clusters of whole races.
-    subset, start, tol, step_tol, max_iter, n_jobs
+    weight_type, subset, start, tol, step_tol, max_iter, n_jobs
         As in `clm`.
 
     Returns
@@ -78,6 +82,8 @@ def hensm(
     group: PerRow,
     ngamma: int = 4,
     weights: PerRow | None = None,
+    weight_type: str | None = None,
+    na_values: Any = None,
     ties: str = "efron",
     missing: str = "runner",
     subset: PerRow | None = None,
@@ -109,17 +115,18 @@ def _fit(call: Call, ngamma: int, start: Start) -> RaceResult:
     options = call.options
     check_choice("ties", options["ties"], ("efron", "breslow"))
     check_choice("missing", options["missing"], ("runner", "race"))
-    covariance = Covariance.of(options["cov_type"], options["groups"])
+    covariance = Covariance.of(options["cov_type"], options["groups"], options["weight_type"])
     control = Control(options["tol"], options["step_tol"], options["max_iter"])
     reader = TableReader(
         call.table, options["subset"], [options[name] for name in ("group", "groups", "weights", "subset")]
     )
     wanted = reader.kept
-    places = read_places(*reader.response(call.formula, required=False))
+    response = reader.response(call.formula, na_values=options["na_values"], required=False)
+    places = read_places(response.name, response.column)
     formula = reader.formula(call.formula)
     races = reader.labels("group", options["group"])
     clusters = races if options["groups"] is None else reader.labels("groups", options["groups"])
-    weights = reader.weights(options["weights"], drop_zeros=False)
+    weights = reader.weights(options["weights"], options["weight_type"], drop_zeros=False)
     leave_out_races(reader, wanted, races, places, weights, options["missing"])
     frame = reader.frame(response=places, race=races, unit=clusters, weights=weights)
     cluster_of = np.empty(len(races.levels), dtype=int)

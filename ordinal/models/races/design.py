@@ -22,14 +22,14 @@ def read_places(name: str, column: Column) -> Floats:
             words = listing(text for text in column.labels if not is_number(text))
             raise ValueError(
                 f"The response {name!r} must hold places, but has {words}. "
-                "Set unplaced runners to NaN, as with pandas.to_numeric(..., errors='coerce')."
+                "List the marks of unplaced runners in na_values=."
             )
         column = np.array([*values, np.nan])[column.codes]
     if column.ndim != 1 or (column < 1).any():
         low = listing(np.unique(column[column < 1]), 4)
         raise ValueError(
             f"The response {name!r} must be one column of places from 1, but has {low}. "
-            f"If 1 means won and 0 lost, write I({name} == 1). Set unplaced runners to NaN."
+            f"If 1 means won and 0 lost, write I({name} == 1). List the marks of unplaced runners in na_values=."
         )
     return np.where(np.isnan(column), np.inf, column)
 
