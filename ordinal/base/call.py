@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ordinal.design.tables import Table
-from ordinal.formula.syntax import sides, updated
+from ordinal.formula.syntax import sides, updated, written_variables
 from ordinal.messages import warn
+
+_OTHER_FORMULAS = ("scale", "nominal")
 
 
 @dataclass(frozen=True)
@@ -20,17 +22,33 @@ class Call:
     caveat: str = ""  # how the model differs from what the call alone gives
 
     def repeat(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
-        retyped = [text for text in (formula, *changes.values()) if isinstance(text, str)]
-        table = self.table.fork(";".join(retyped))
-        if data is not None:
-            table = table.with_data(data)
+        """What is typed again takes the caller's present constants. All else keeps those that it had."""
+        table = self.table.fork(_variables(formula, changes))
         formula = self.formula if formula is None else updated(self.formula, formula)
-        for part in ("scale", "nominal"):
+        for part in _OTHER_FORMULAS:
             if isinstance(changes.get(part), str) and sides(changes[part])[0] is None:
                 changes[part] = updated(self.options.get(part) or "~ 1", changes[part])
+        options = {**self.options, **changes}
+        if isinstance(subset := options.get("subset"), str) and subset not in table:
+            # A condition is read as I(condition). Brackets keep its constants apart from such a term's.
+            constants = self.table.captured.get(f"I({subset})")
+            variables = _variables(formula, options)
+            while f"I({subset})" in variables:
+                subset = options["subset"] = f"({subset})"
+            if "subset" in changes:
+                table = table.fork([f"I({subset})"])
+            elif constants is not None:
+                table.captured[f"I({subset})"] = constants
+        if data is not None:
+            table = table.with_data(data)
         if self.caveat:
             warn(self.caveat)
-        return self.function(formula, table, **{**self.options, **changes})
+        return self.function(formula, table, **options)
+
+
+def _variables(formula: str | None, options: dict[str, Any]) -> set[str]:
+    texts = [formula, *(options.get(part) for part in _OTHER_FORMULAS)]
+    return {variable for text in texts if isinstance(text, str) for variable in written_variables(text)}
 
 
 def keywords(arguments: dict[str, Any], function: Callable[..., Any]) -> dict[str, Any]:

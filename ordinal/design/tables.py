@@ -1,6 +1,6 @@
 """The user's table, held safe from later edits and read a column at a time."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any
 
 import cloudpickle
@@ -31,9 +31,8 @@ class Table:
         self.argument = argument
         # Under copy-on-write a shallow copy is a snapshot. Without it, columns are copied as they are read.
         self.data = _to_pandas(data, argument).copy(deep=False)
-        keys = np.asarray(self.data.columns).tolist()
-        names = list(map(str, keys))
-        self._keys = dict(zip(names, keys, strict=True))
+        names = list(map(str, np.asarray(self.data.columns).tolist()))
+        self._keys: dict[str, Any] = {name: place for place, name in enumerate(names)}
         if len(self._keys) < len(names):
             twice = pd.Index(names)[pd.Index(names).duplicated()].unique()
             raise ValueError(
@@ -73,7 +72,8 @@ class Table:
         if name not in self._series:
             if name not in self._keys:
                 raise self.unknown(name)
-            series = self.data[self._keys[name]]
+            # By position: to look up a label pandas swaps the warning filters, which is unsafe in threads.
+            series = self.data.iloc[:, self._keys[name]]
             self._series[name] = series if _COPY_ON_WRITE else series.copy()
         return self._series[name]
 
@@ -132,13 +132,12 @@ class Table:
         """A column that is computed from these, on the table that they belong to."""
         return compute(self)
 
-    def fork(self, retyped: str = "") -> "Table":
-        """The same columns, for another formula. Expressions in `retyped` look up their names afresh."""
-        table, typed = object.__new__(type(self)), "".join(retyped.split())
+    def fork(self, retyped: Container[str] = ()) -> "Table":
+        """The same columns, for another formula. The variables in `retyped` look up their names afresh."""
+        table = object.__new__(type(self))
         vars(table).update(vars(self), captured=Captured())
         for text, names in self.captured.items():
-            again = "".join(text.split()).removeprefix("I(").removesuffix(")") in typed
-            table.captured[f"formerly {text}" if again else text] = names
+            table.captured[f"formerly {text}" if text in retyped else text] = names
         return table
 
     def with_data(self, data: Any) -> "Table":

@@ -1,11 +1,10 @@
-"""R's formula syntax. Variables are cut out whole here, and formulaic expands the operators between them."""
+"""R's formula syntax. Variables are cut out whole here, and `algebra` expands the operators between them."""
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 
-from ordinal.messages import warn
+from ordinal.formula.algebra import OPERATORS, Expansion
 
 # The variables of an interaction; one for a main effect.
 Term = tuple[str, ...]
@@ -14,7 +13,6 @@ NAME = r"(?:[^\W\d]|\.(?!\d))[\w.\u0300-\u036f]*"
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 _TOKEN = re.compile(rf"\s*({QUOTED}|{NAME}|\d+\.?\d*|%in%|\*\*|\|\||\S)")
 _NAME, _COLUMN = re.compile(NAME), re.compile(rf"{NAME}|`[^`]*`")
-_OPERATORS = {"+", "-", "*", ":", "/", "^", "**", "%in%", "(", ")"}
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
 
 
@@ -79,22 +77,12 @@ def sides(text: str) -> tuple[str | None, str]:
 def parse(text: str, dot: Sequence[str] = ()) -> Formula:
     """`dot` has the columns that a full stop stands for."""
     response, right = sides(text)
-    order: dict[str, int] = {}
-    terms: dict[frozenset[str], None] = {}
-    intercept = True
-    pieces = ["+", *split(right, "+", "-")]
-    if not pieces[-1]:
-        raise ValueError(f"The formula {text!r} ends with {pieces[-2]!r}.")
-    for sign, piece in zip(pieces[::2], pieces[1::2], strict=True):
-        if piece in ("0", "1"):
-            intercept = (piece == "1") == (sign == "+")
-        elif piece:
-            for term in _expand(piece, [quote(name) for name in dot] if "." in piece else [], order):
-                if sign == "+":
-                    terms[term] = None
-                else:
-                    terms.pop(term, None)
-    ordered = [tuple(sorted(term, key=order.__getitem__)) for term in sorted(terms, key=len)]
+    if right[-1] in "+-":
+        raise ValueError(f"The formula {text!r} ends with {right[-1]!r}.")
+    lexemes = list(_lexemes(right))
+    expanded = Expansion(right, lexemes, [quote(name) for name in dot] if "." in lexemes else [])
+    place = expanded.order.__getitem__
+    ordered = [tuple(sorted(term, key=place)) for term in sorted(expanded.terms, key=len)]
     special = [term for term in ordered if any(name.startswith(("offset(", "(")) for name in term)]
     if crossed := [label(term) for term in special if len(term) > 1]:
         raise ValueError(f"An offset or a random term cannot be part of the interaction {crossed[0]!r}.")
@@ -105,8 +93,21 @@ def parse(text: str, dot: Sequence[str] = ()) -> Formula:
         [term for term in ordered if term not in special],
         [name for (name,) in special if name[0] != "("],
         [name[1:-1] for (name,) in special if name[0] == "("],
-        intercept,
+        expanded.intercept,
     )
+
+
+def written_variables(text: str) -> set[str]:
+    """Every variable that a formula names: the response too, and those inside random terms and each()."""
+    response, right = sides(text)
+    found = {response} if response else set()
+    for lexeme in _lexemes(right):
+        if lexeme.startswith("(") and lexeme != "(":
+            parts = split(lexeme[1:-1], "|", "||")[::2]
+            found.update(*(written_variables(part) for part in parts if part))
+        elif lexeme not in OPERATORS and not lexeme.isdigit():
+            found |= {lexeme, lexeme[len("each(") : -1] if lexeme.startswith("each(") else lexeme}
+    return found
 
 
 def _canonical(variable: str) -> str:
@@ -149,12 +150,12 @@ def _lexemes(piece: str) -> Iterator[str]:
         elif token == "each" and k + 1 < len(found) and found[k + 1][0] == "(":
             last = closing(k + 1)
             inside = _lexemes(piece[found[k + 1][2] : found[last][1]])
-            yield from ["(", *(x if x in _OPERATORS or x.isdigit() else f"each({x})" for x in inside), ")"]
+            yield from ["(", *(x if x in OPERATORS or x.isdigit() else f"each({x})" for x in inside), ")"]
         elif is_column(token):
             while last + 1 < len(found) and found[last + 1][0][0] in "([." and found[last + 1][0] != ".":
                 last = closing(last + 1) if found[last + 1][0] in _OPENING else last + 1
             yield _canonical(piece[start : found[last][2]])
-        elif token in _OPERATORS or token.isdigit():
+        elif token in OPERATORS or token.isdigit():
             yield token
         else:
             hint = (
@@ -168,58 +169,34 @@ def _lexemes(piece: str) -> Iterator[str]:
         k = last + 1
 
 
-def _expand(piece: str, dot: list[str], order: dict[str, int]) -> list[frozenset[str]]:
-    """The terms of one summand. `order` gathers the variables in order of appearance."""
-    lexemes = list(_lexemes(piece))
-    if lexemes == ["."]:
-        order.update({name: len(order) + k for k, name in enumerate(n for n in dot if n not in order)})
-        return [frozenset([name]) for name in dot]
-    skeleton, names, previous = [], {}, "+"
-    for lexeme in lexemes:
-        power = previous in ("^", "**")
-        if lexeme not in _OPERATORS and (previous not in _OPERATORS or previous == ")"):
-            raise ValueError(
-                f"An operator is missing before {lexeme!r} in {piece!r}. "
-                "Put a column name with spaces in `backticks`."
-            )
-        if lexeme.isdigit() and not power and lexeme not in ("0", "1"):
-            raise ValueError(f"The number in {piece!r} is no term. Put arithmetic inside I(...).")
-        if previous == "%in%" and lexeme in ("(", "."):
-            raise ValueError(f"Write the nesting in {piece!r} with : or / instead of %in%.")
-        if lexeme in _OPERATORS or lexeme.isdigit():
-            skeleton.append(":" if lexeme == "%in%" else lexeme)  # formulaic's %in% would add a main effect
+def _summands(right: str) -> list[tuple[str, str]]:
+    """Each with the sign before it. A sign that follows an operator belongs to the summand."""
+    summands, sign, first, previous = [], "+", 0, "+"
+    for token, start, end, depth in tokens(right):
+        if depth == 0 and token in ("+", "-") and (previous == ")" or previous not in OPERATORS):
+            summands.append((sign, right[first:start].strip()))
+            sign, first = token, end
+        previous = token
+    return [*summands, (sign, right[first:].strip())]
+
+
+def _sum(summands: Sequence[tuple[str, str]]) -> str:
+    return " ".join(f"{sign} {piece}" for sign, piece in summands).removeprefix("+ ")
+
+
+def _set_apart(right: str) -> tuple[str, list[str]]:
+    """The ordinary summands; and the offsets and random terms, which take no part in products."""
+    rest: list[tuple[str, str]] = []
+    apart: dict[str, str] = {}
+    for sign, piece in _summands(right):
+        lexemes = list(_lexemes(piece))
+        if len(lexemes) != 1 or not lexemes[0].startswith(("offset(", "(")):
+            rest.append((sign, piece))
+        elif sign == "+":
+            apart[lexemes[0]] = piece
         else:
-            members = {f"v{order.setdefault(n, len(order))}": n for n in (dot if lexeme == "." else [lexeme])}
-            names.update(members)
-            skeleton.append(f"({' + '.join(members)})")
-        previous = lexeme
-    if len(names) == len(lexemes) == 1:
-        return [frozenset(names.values())]
-    if re.search(r"\(v\d+\) (\^|\*\*) ", " ".join(skeleton)):
-        warn(f"In a formula ^ crosses terms, so {piece!r} adds no power. For a square write I(x^2).")
-    try:
-        return [frozenset(names[key] for key in term) for term in _algebra(" ".join(skeleton))]
-    except ValueError as error:
-        raise ValueError(f"Cannot read {piece!r} in the formula: check its operators.") from error
-
-
-@lru_cache(maxsize=256)
-def _algebra(skeleton: str) -> list[Term]:
-    import formulaic  # slow to import, and a plain sum of variables never needs it
-
-    try:
-        terms = [
-            tuple(f.expr for f in term.factors if f.expr != "1")
-            for term in formulaic.SimpleFormula.from_spec(skeleton)
-        ]
-    except Exception as error:
-        raise ValueError(skeleton) from error
-    return [term for term in terms if term]
-
-
-def _stands_apart(piece: str) -> bool:
-    lexemes = list(_lexemes(piece))
-    return len(lexemes) == 1 and lexemes[0].startswith(("offset(", "("))
+            apart.pop(lexemes[0], None)
+    return _sum(rest), list(apart.values())
 
 
 def updated(old: str, new: str) -> str:
@@ -228,21 +205,19 @@ def updated(old: str, new: str) -> str:
     response, right = sides(new)
     if right[0] in "+-":
         right = f". {right}"
-    pieces, old_pieces = ["+", *split(right, "+", "-")], ["+", *split(old_right, "+", "-")]
-    summands = list(zip(old_pieces[::2], old_pieces[1::2], strict=True))
-    # Offsets and random terms take no part in products.
-    apart = [piece for sign, piece in summands if sign == "+" and _stands_apart(piece)]
-    rest = " ".join(f"{sign} {piece}" for sign, piece in summands if piece and piece not in apart)
-    for k in range(1, len(pieces), 2):
-        if k == 1 and pieces[k] == ".":
-            pieces[k] = old_right
+    rest, apart = _set_apart(old_right)
+    summands: list[tuple[str, str]] = []
+    for sign, piece in _summands(right):
+        if piece == "." and not summands:
+            summands.append((sign, old_right))
             continue
-        dots = [(start, end) for token, start, end, _ in tokens(pieces[k]) if token == "."]
-        for start, end in reversed(dots):
-            pieces[k] = f"{pieces[k][:start]}({rest.removeprefix('+ ') or 1}){pieces[k][end:]}"
-        pieces[k] += "".join(f" {pieces[k - 1]} {piece}" for piece in apart if dots)
-    right = " ".join(pieces[1:])
-    return f"{old_response if response in (None, '.') else response} ~ {right}".removeprefix("None ")
+        dots = [(start, end) for token, start, end, _ in tokens(piece) if token == "."]
+        if rest or piece != "." or not apart:
+            for start, end in reversed(dots):
+                piece = f"{piece[:start]}({rest or 1}){piece[end:]}"
+            summands.append((sign, piece))
+        summands += [(sign, other) for other in apart if dots]
+    return f"{old_response if response in (None, '.') else response} ~ {_sum(summands)}".removeprefix("None ")
 
 
 def spell(response: str | None, terms: Sequence[Term], others: Sequence[str] = ()) -> str:
