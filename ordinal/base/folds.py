@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ordinal._types import Floats, Ints, Seed
 from ordinal.base.model import Model
@@ -108,15 +109,27 @@ def _from_positions(folds: list[Any], n: int, used: Ints) -> list[Split]:
     return [split for split in map(split_of, map(list, folds)) if split.test.any()]
 
 
+def _clusters_overlap(model: Model, group: Ints) -> bool:
+    """Whether a cluster resumes after another has begun. A race or match counts where it first appears."""
+    if model.whole is not None:
+        group = group[np.sort(np.unique(model.frame.extras.get(model.whole, group), return_index=True)[1])]
+    return bool((np.diff(group) < 0).any())
+
+
 def _from_splitter(model: Model, splitter: Any) -> list[Split]:
-    """It divides whole races, matches or clusters, if the model has them."""
-    group = Cases.of(model).group
+    """It divides whole races, matches or clusters, if the model has them, in their order of appearance."""
+    group = pd.factorize(Cases.of(model).group)[0]
     first = np.unique(group, return_index=True)[1]
     groups = {"groups": np.arange(len(first))} if "Group" in type(splitter).__name__ else {}
     if groups and model.units is None:
         raise ValueError(
             f"{type(splitter).__name__} needs groups, which this model lacks. Give folds the groups' column, "
             "or list(splitter.split(data, groups=...))."
+        )
+    if "TimeSeries" in type(splitter).__name__ and _clusters_overlap(model, group):
+        warn(
+            f"{type(splitter).__name__} divides whole clusters, whose rows are interleaved, so some training "
+            "rows come after test rows. To divide by rows, give folds=list(splitter.split(data))."
         )
     pairs = splitter.split(np.zeros((len(first), 1)), model.response[first], **groups)
     return _from_positions(list(pairs), len(first), group)
