@@ -1,5 +1,7 @@
 """scikit-learn estimators. They need the extra `sklearn`."""
 
+import copy
+import inspect
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,46 @@ except ImportError as error:
 __all__ = ["OrdinalNetCV", "OrdinalRegression"]
 
 
+def _caller_may_recode() -> bool:
+    """Whether a tool is at work that hands on y as 0, 1, ... in the sorted order of its labels.
+
+    scikit-learn tells an estimator nothing of this, and the codes look like any other integers.
+    """
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        module = str(frame.f_globals.get("__name__"))
+        if module.startswith(("sklearn.calibration", "sklearn.ensemble")):
+            return True
+        predicting = module.startswith("sklearn.") and frame.f_code.co_name == "_fit_and_predict"
+        if predicting and frame.f_locals.get("method") != "predict":  # cross_val_predict, on any worker
+            return True
+    return False
+
+
+def _places(classes: Array, levels: pd.Index) -> Array:
+    """Of each class among the levels, whether the classes are labels or scikit-learn's codes for them."""
+    as_labels = levels.get_indexer(classes)
+    are_labels = bool((as_labels >= 0).all())
+    like_codes = classes.dtype.kind == "i" and classes[0] >= 0 and classes[-1] < len(levels)
+    if not (like_codes and _caller_may_recode()):
+        if not are_labels:
+            raise ValueError(f"y has values outside levels: {listing(classes[as_labels < 0])}.")
+        return as_labels
+    by_code = np.argsort(np.asarray(levels.tolist()))
+    as_codes = by_code[classes]
+    # Without the last code, a level may be absent from all of y, which shifts the codes after it.
+    unshifted = classes[-1] == len(levels) - 1 or len(set(np.sign(np.diff(by_code)))) == 1
+    agree = not are_labels or np.array_equal(np.argsort(as_labels), np.argsort(as_codes))
+    places = as_labels if are_labels else as_codes
+    if not (unshifted and agree):
+        warn(
+            f"scikit-learn may have recoded y, and these rows lack a level, so the order of {listing(classes)} "
+            f"cannot be told. They were read as {listing(levels[places])}. Give y as integers that rise with "
+            "the levels, and no levels=."
+        )
+    return places
+
+
 class _OrdinalClassifier(ClassifierMixin, BaseEstimator):
     levels: Any
 
@@ -32,12 +74,22 @@ class _OrdinalClassifier(ClassifierMixin, BaseEstimator):
         tags.classifier_tags.poor_score = True  # scikit-learn's test classes have no order
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves out the training rows."""
+        state = dict(super().__getstate__())
+        if "result_" in state:
+            state["result_"] = copy.copy(self.result_)
+            state["result_"].model = None
+        return state
+
     def _fitted(self, X: Any, y: Any, options: dict[str, Any]) -> NetResult:
         raise NotImplementedError
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
         given = y
-        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, ensure_min_samples=2)
+        X, y = validate_data(
+            self, X, y, accept_sparse="csr", dtype=np.float64, ensure_min_samples=2, copy=True
+        )
         check_classification_targets(y)
         weights = _check_sample_weight(sample_weight, X)
         self.classes_, codes = np.unique(y, return_inverse=True)
@@ -49,14 +101,22 @@ class _OrdinalClassifier(ClassifierMixin, BaseEstimator):
         self._columns = np.argsort(ranks)[present]
         shared = ("family", "link", "threshold", "reverse", "standardize", "parallel", "nonparallel")
         options = {name: getattr(self, name) for name in shared}
-        self.result_ = self._fitted(X, ranks[codes], {**options, "weights": weights})
-        self.result_.model = None  # an estimator does not keep its training rows
+        fit = self._fitted(X, self._response(ranks, codes), {**options, "weights": weights.copy()})
+        names = getattr(self, "feature_names_in_", None)
+        self.result_ = fit if names is None else fit.with_column_names(names.tolist())
         params = self.result_.params.to_numpy()
         self.thresholds_, self.coef_ = (
             self.result_.thresholds.to_numpy(),
             params[self.result_.n_intercepts :],
         )
         return self
+
+    def _response(self, ranks: Array, codes: Array) -> Any:
+        """With its labels, for the thresholds' names. A blank label would count as missing."""
+        labels = self.classes_[np.argsort(ranks)].tolist()
+        if not all(str(label).strip() for label in labels):
+            return ranks[codes]
+        return pd.Categorical.from_codes(ranks[codes], labels, ordered=True)
 
     def _ranks(self, y: Any) -> Array:
         """Each class's place in the order."""
@@ -72,13 +132,7 @@ class _OrdinalClassifier(ClassifierMixin, BaseEstimator):
             warn(
                 f"y is text, so it was ordered alphabetically: {listing(order)}. Give levels=, lowest first."
             )
-        places = pd.Index(order).get_indexer(self.classes_)
-        if (places < 0).any():
-            raise ValueError(
-                f"y has values outside levels: {listing(self.classes_[places < 0])}. If cross_val_predict has "
-                "recoded y, give it integer codes in the right order, and no levels."
-            )
-        return np.argsort(np.argsort(places))
+        return np.argsort(np.argsort(_places(self.classes_, pd.Index(list(order)))))
 
     def predict_proba(self, X: Any) -> Floats:
         """With a column for each of `classes_`, which scikit-learn sorts; `levels_` has their order."""

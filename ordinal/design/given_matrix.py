@@ -61,7 +61,10 @@ def with_values(frame: Frame, variables: dict[str, Variable], values: dict[str, 
 
 
 def matrix_frame(variables: dict[str, Variable], X: Any, offset: Any) -> Frame:
-    """For prediction."""
+    """For prediction. A DataFrame with the columns' own names is read by name."""
+    names = variables[MATRIX].suffixes
+    if isinstance(X, pd.DataFrame) and X.shape[1] == len(names) and set(X.columns) == set(names):
+        X = X[names]
     matrix = as_matrix(X)
     reader = TableReader(Table(pd.DataFrame(index=pd.RangeIndex(matrix.shape[0]))), predicting=True)
     values = require_matrix(reader, variables, matrix, offset)

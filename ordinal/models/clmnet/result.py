@@ -11,6 +11,7 @@ from ordinal.base.estimates import Estimates
 from ordinal.base.path import Path
 from ordinal.base.result import announced
 from ordinal.base.summary import Summary
+from ordinal.design.given_matrix import MATRIX
 from ordinal.messages import chosen_names
 from ordinal.models.clm.result import TITLES, OrdinalResult, family_lines
 from ordinal.models.clmnet.form import NetDesign, NetForm
@@ -52,6 +53,21 @@ class NetResult(OrdinalResult):
             "The columns were selected on the same data, which the p-values ignore."
         )
         return announced(result)
+
+    def with_column_names(self, names: list[str]) -> "NetResult":
+        """A fit to a matrix, with names for its columns, unless two parameters would then share one."""
+        own, model = self._design, cast("NetModel", self.model)
+        named = {MATRIX: replace(own.form.design.variables[MATRIX], suffixes=names)}
+        design = replace(own.form.design, variables=own.form.design.variables | named)
+        form, values = replace(own.form, design=design), self.estimates.values
+        if len(set(form.names)) < len(form.names):
+            return self
+        return replace(
+            self,
+            model=replace(model, design=design, frame=model.frame.with_values({}, named)),
+            estimates=Estimates.penalised(form.names, values, own.parameters(values[: self.n_intercepts])),
+            _design=replace(own, form=form),
+        )
 
     def summary(self) -> Summary:
         family, (thresholds, parallel, others, _) = self._layout.family, self._parts
