@@ -14,26 +14,55 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 
 _lock = threading.Lock()
-_holders: list[Any] = []
+_holders: list[list[tuple[Any, int]]] = []  # each has the process's libraries, with their former limits
+
+if hasattr(os, "register_at_fork"):  # a child must not inherit a lock that no thread of its own holds
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _blas() -> tuple[list[Any], list[Any]]:
+    """The libraries with one limit for the process, and those with a limit for each thread."""
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    own = [b for b in libraries if b.internal_api == "mkl" or getattr(b, "threading_layer", "") == "openmp"]
+    return [library for library in libraries if library not in own], own
+
+
+def _set_threads(library: Any, count: int) -> None:
+    library.set_num_threads(count)
+    # From 3.8, threadpoolctl ignores all other threads until the one that set a limit lets go.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
+
+
+def _limit(libraries: list[Any]) -> list[tuple[Any, int]]:
+    former = [(library, count) for library in libraries if (count := library.num_threads) not in (1, None)]
+    for library, _ in former:
+        _set_threads(library, 1)
+    return former
+
+
+def _restore(former: list[tuple[Any, int]]) -> None:
+    for library, count in former:
+        if library.num_threads == 1:  # else the program has set its own limit since
+            _set_threads(library, count)
 
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """BLAS threads would fight ours, and round differently with their number. Nests, across threads too."""
     with _lock:
-        _holders.append(_holders[0] if _holders else _blas().limit(limits=1))
+        shared, own = _blas()
+        _holders.append(_holders[0] if _holders else _limit(shared))
+        own_former = _limit(own)
     try:
         yield
     finally:
         with _lock:
-            limit = _holders.pop()
+            _restore(own_former)
+            former = _holders.pop()
             if not _holders:
-                limit.restore_original_limits()
+                _restore(former)
 
 
 @cache
@@ -59,6 +88,7 @@ def in_order(task: Callable[[Any], T], chunks: Sequence[Any], n_jobs: int | None
     if threads == 1:
         yield from map(task, chunks)
         return
+    task = single_threaded_blas()(task)  # new threads do not inherit a limit that is for each thread
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[T]] = deque()
     try:

@@ -1,6 +1,5 @@
 """A goal model's data and settings, and its fit."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -58,20 +57,12 @@ class GoalModel(Model[GoalResult]):
                 value, (weights * (self.response - rates)) @ X, Dense(X.T @ (X * (weights * rates)[:, None]))
             )
 
-    def _glm(self) -> Floats:
-        from statsmodels.genmod.families import Poisson  # slow to import
-        from statsmodels.genmod.generalized_linear_model import GLM
-
-        if not (self._matrix.size and self.response.any()):
-            return np.zeros(self._matrix.shape[1])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # diagnose names the cause
-            offset = self.design.offset(self.frame)
-            return (
-                GLM(self.response, self._matrix, Poisson(), offset, freq_weights=self.weights)
-                .fit(maxiter=8)
-                .params
-            )
+    def _start(self) -> Floats:
+        """Least squares on the logarithms of the goals, each weighted by its precision."""
+        goals, offset = self.response + 0.5, self.design.offset(self.frame)
+        weighted = self._matrix.T * (self.weights * goals)
+        logs = np.log(goals) - (0 if offset is None else offset)
+        return np.linalg.lstsq(weighted @ self._matrix, weighted @ logs, rcond=None)[0]
 
     def _margins(self) -> sparse.csr_array:
         """A rate can fall for ever where no goal was scored. Elsewhere it can move neither way."""
@@ -80,8 +71,7 @@ class GoalModel(Model[GoalResult]):
     @single_threaded_blas()
     def fit(self, start: Start = None) -> GoalResult:
         (basis, aliases), design, k = self._basis, self.design, int(self.design.intercept)
-        # Newton's method finishes the fit, to give it the same stopping rule and diagnosis as the other models.
-        solution = newton(self._likelihood, self._glm(), unit=self.unit)
+        solution = newton(self._likelihood, self._start(), unit=self.unit)
         jacobian = np.eye(k + len(basis))
         jacobian[k:, k:], jacobian[:k, k:] = basis.matrix, -basis.centre @ basis.matrix
         names, estimable = ["Intercept"] * k + design.names, np.r_[np.ones(k, dtype=bool), basis.estimable]
