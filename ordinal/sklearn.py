@@ -101,7 +101,11 @@ class _OrdinalClassifier(ClassifierMixin, BaseEstimator):
         self._columns = np.argsort(ranks)[present]
         shared = ("family", "link", "threshold", "reverse", "standardize", "parallel", "nonparallel")
         options = {name: getattr(self, name) for name in shared}
-        fit = self._fitted(X, self._response(ranks, codes), {**options, "weights": weights.copy()})
+        fit = self._fitted(
+            X,
+            self._response(ranks, codes),
+            {**options, "weights": weights.copy(), "weight_type": "frequency"},
+        )
         names = getattr(self, "feature_names_in_", None)
         self.result_ = fit if names is None else fit.with_column_names(names.tolist())
         params = self.result_.params.to_numpy()

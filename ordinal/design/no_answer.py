@@ -10,7 +10,7 @@ import pandas as pd
 
 from ordinal._types import Floats, Ints
 from ordinal.formula.columns import Column
-from ordinal.formula.factors import Factor, is_number, plain, positions, spelled_value
+from ordinal.formula.factors import Factor, plain, positions, spelled_value
 
 _NO_ANSWER = re.compile(
     r"|[-–—.?]+|n\.?a\.?|nan|null|missing|unknown|refus(ed|al)( to answer)?|ref|declined?( to (answer|say))?|skipped"
@@ -51,7 +51,8 @@ def _says(pattern: re.Pattern[str], label: str) -> bool:
 
 
 def words_for_no_answer(labels: Sequence[str], ordered: bool) -> list[str]:
-    absent = [not is_number(label) and _says(_NO_ANSWER, label) for label in labels]
+    signs = any(label.strip() == "+" for label in labels)  # then a dash is a grade
+    absent = [_says(_NO_ANSWER, label) and not (signs and label.strip() in ("-", "--")) for label in labels]
     doubtful = [gone or _says(_UNDECIDED, label) for gone, label in zip(absent, labels, strict=True)]
     real = [k for k, flagged in enumerate(doubtful) if not flagged]
     inside = range(real[0], real[-1]) if real and ordered else range(0)

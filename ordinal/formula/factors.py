@@ -67,7 +67,9 @@ class Factor:
         """Levels in sorted order; text that is all numbers sorts as numbers."""
         if kind == "number" and (whole := cls._of_whole_numbers(values)) is not None:
             return whole
-        codes, uniques = pd.factorize(values)
+        # As an array, since pandas would build an Index, and touch the process's warning filters to do so.
+        numeric = isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
+        codes, uniques = pd.factorize(np.asarray(values) if numeric else values)
         factor = cls(codes, [plain(value) for value in uniques.tolist()], kind)
         present = [level for level in factor.levels if str(level).strip()]
         if kind in ("text", "date"):

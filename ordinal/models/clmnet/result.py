@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
+from ordinal._types import Floats
 from ordinal.base.diagnostics import Trouble
 from ordinal.base.estimates import Estimates
 from ordinal.base.path import Path
 from ordinal.base.result import announced
 from ordinal.base.summary import Summary
 from ordinal.design.given_matrix import MATRIX
+from ordinal.design.matrix import Design
 from ordinal.messages import chosen_names
 from ordinal.models.clm.result import TITLES, OrdinalResult, family_lines
 from ordinal.models.clmnet.form import NetDesign, NetForm
@@ -45,6 +47,17 @@ class NetResult(OrdinalResult):
     def _parts(self) -> list[slice]:
         k, p = self.n_intercepts, self._design.slopes.shape[1] * self._design.form.parallel
         return [slice(0, k), slice(k, k + p), slice(k + p, None), slice(0, 0)]
+
+    @property
+    def _nominal_design(self) -> Design:
+        return self._design.form.design if self._design.form.nonparallel else Design([], {})
+
+    def _nominal_forms(self) -> Floats:
+        form, count = self._design.form, len(self._nominal_design.names)
+        forms = np.zeros((count, len(form.thresholds), len(form.names)))
+        for column, own in enumerate(forms):
+            own[:, self._parts[2].start + column :: count] = form.family.slope_sign * form.thresholds.dense
+        return forms
 
     def refit(self) -> OrdinalResult:
         """The unpenalised `clm` on the columns that were selected. Its p-values ignore the selection."""

@@ -1,7 +1,7 @@
 """A goal model's data and settings, and its fit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -64,6 +64,13 @@ class GoalModel(Model[GoalResult]):
         logs = np.log(goals) - (0 if offset is None else offset)
         return np.linalg.lstsq(weighted @ self._matrix, weighted @ logs, rcond=None)[0]
 
+    def _meat(self, x: Floats) -> Floats:
+        offset = self.design.offset(self.frame)
+        residuals = self.response - np.exp(self._matrix @ x + (0 if offset is None else offset))
+        return self.covariance.meat(
+            [(slice(None), self._matrix * residuals[:, None])], self.weights, self.units
+        )
+
     def _margins(self) -> sparse.csr_array:
         """A rate can fall for ever where no goal was scored. Elsewhere it can move neither way."""
         return sparse.csr_array(np.vstack([-self._matrix, self._matrix[self.response > 0]]))
@@ -76,6 +83,7 @@ class GoalModel(Model[GoalResult]):
         jacobian[k:, k:], jacobian[:k, k:] = basis.matrix, -basis.centre @ basis.matrix
         names, estimable = ["Intercept"] * k + design.names, np.r_[np.ones(k, dtype=bool), basis.estimable]
         estimates = Estimates.of_solution(names, estimable, jacobian, solution)
+        estimates = self.covariance.applied(estimates, partial(self._meat, solution.x))
         diagnostics = diagnose(
             solution,
             estimates,

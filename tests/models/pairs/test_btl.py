@@ -261,3 +261,34 @@ def test_misplaced_markers_are_refused(term):
     data, arguments, _ = tournament()
     with pytest.raises(ValueError, match="outermost|differenced without it"):
         btl(f"y ~ {term}", data, **arguments)
+
+
+def test_a_ranking_is_taken_at_the_subjects_given():
+    data, arguments, _ = tournament()
+    arguments["subjects"] = arguments["subjects"].assign(age=lambda d: 50 + 5 * d.age)
+    fit = btl("y ~ log(age)", data, **arguments)
+    for call in (fit.ranking, fit.contrasts):
+        with pytest.warns(UserWarning, match="'age' at zero.*at="):
+            call()
+    k = 47.0
+    centred = btl("y ~ I(log(age) - log(k))", data, **arguments)
+    assert k and np.allclose(fit.ranking(at={"age": k}), centred.ranking(), atol=1e-7)
+    assert np.allclose(fit.contrasts(at={"age": k}), centred.contrasts(), atol=1e-6)
+    with pytest.raises(ValueError, match="Did you mean 'age'"):
+        fit.ranking(at={"ages": 1})
+
+
+def test_a_ranking_counts_a_subject_by_object_interaction():
+    data, arguments, _ = tournament()
+    fit = btl("y ~ 0 + price + price:age", data, **arguments)
+    prices = arguments["objects"].set_index("object").price
+    slope = fit.params["price"] + 2 * fit.params["price:age"]
+    np.testing.assert_allclose(
+        fit.ranking(at={"age": 2}).ability[prices.index], slope * (prices - prices.mean())
+    )
+
+
+def test_the_summary_says_which_label_is_a_win(icehockey):
+    assert "1 means that first (opponent) won" in str(
+        btl("result ~ 1", icehockey, first="opponent", second="visitor")
+    )
