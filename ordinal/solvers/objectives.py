@@ -35,6 +35,26 @@ def ridged(objective: Objective, ridge: Floats) -> Objective:
     return evaluate
 
 
+class Impatient:
+    """Infeasible everywhere after too many steps that lose height, which stops a solver that is caught at a jump."""
+
+    def __init__(self, objective: Objective, setbacks: float) -> None:
+        self.objective, self.setbacks, self.best = objective, setbacks, -np.inf
+
+    @property
+    def spent(self) -> bool:
+        return self.setbacks <= 0
+
+    def __call__(self, x: Floats) -> Evaluation:
+        if self.spent:
+            return Evaluation(-np.inf, x, None)
+        at = self.objective(x)
+        if not at.value >= self.best - 1e-8:
+            self.setbacks -= 1
+        self.best = max(self.best, at.value)
+        return at
+
+
 class Secant:
     """Corrects an approximate information matrix by the BFGS updates of the latest steps."""
 

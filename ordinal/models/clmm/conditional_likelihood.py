@@ -76,6 +76,14 @@ class ConditionalLikelihood:
         out *= self.weights
         return out
 
+    def across(self, shifts: Floats) -> tuple[Floats, Floats]:
+        """For shifts as points x rows: the log-likelihoods, and their slopes as slopes x points x rows."""
+        ends = (self.ends[:, None] - shifts) * self.inverse_scale
+        log_p, lower, upper = self.layout.family.link.interval(ends[0], ends[1])
+        by_end = np.array([-lower.first, upper.first]) * (self.weights * self.inverse_scale)
+        by_scale = -(by_end * np.where(np.isfinite(ends), ends, 0)).sum(axis=0) / self.inverse_scale
+        return log_p * self.weights, np.array([*by_end, by_scale])
+
     def gradient(self, slopes: Floats) -> Floats:
         """In the fixed parameters."""
         columns, thresholds, (lower, upper, by_scale) = self.columns, self.layout.thresholds, slopes

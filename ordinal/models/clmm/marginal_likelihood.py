@@ -15,7 +15,7 @@ from ordinal.likelihood.curvature import Evaluation
 from ordinal.models.clmm.conditional_likelihood import ConditionalLikelihood, Terms
 from ordinal.models.clmm.precision import Precision, Sparsity
 
-MODE_TOLERANCE = 1e-10
+MODE_TOLERANCE = 1e-11
 
 
 class RandomRows(NamedTuple):
@@ -69,7 +69,8 @@ class MarginalLikelihood:
             )
         index = np.vstack([self.effects[k][term.codes].T for k, term in enumerate(terms)])
         self.sparsity = Sparsity(np.ascontiguousarray(index), size)
-        self._last = np.zeros(size)
+        self._last = self._best = np.zeros(size)
+        self._best_value = -np.inf
 
     def _entries(self, x: Floats) -> Floats:
         """Moves to x. Returns the design of v, as slots x rows."""
@@ -78,26 +79,36 @@ class MarginalLikelihood:
             [f.T @ term.columns for f, term in zip(factors_of(x[k:], self.shapes), self.terms, strict=True)]
         )
 
+    def _guesses(self, entries: Floats) -> list[Floats]:
+        """Where there can be several modes, the one that is found must not depend on earlier calls."""
+        zero = np.zeros(self.sparsity.size)
+        # After a wild trial step the latest mode can be too far off to return from.
+        return [self._last, self._best, zero] if self.rows.layout.family.link.kind.log_concave else [zero]
+
     def _mode(self, entries: Floats) -> Mode | None:
-        """Newton's method, from the latest mode or else from zero."""
+        for guess in self._guesses(entries):
+            if (mode := self._climb(entries, guess)) is not None:
+                return mode
+        return None
+
+    def _climb(self, entries: Floats, v: Floats) -> Mode | None:
+        """Newton's method."""
         sparsity = self.sparsity
+        # An error in v reaches the predictor multiplied by the standard deviation.
+        stretch = max(1.0, np.abs(entries * self.rows.inverse_scale).max())
 
         def at(v: Floats) -> tuple[Floats, Terms, float]:
             terms = self.rows.terms(shift := sparsity.times(entries, v))
             return shift, terms, terms.loglik.sum() - v @ v / 2
 
-        v, last = self._last, np.inf
-        shift, terms, height = at(v)
-        if not np.isfinite(height):
-            shift, terms, height = at(v := 0 * v)
+        (shift, terms, height), last = at(v), np.inf
         for _ in range(200 * np.isfinite(height)):
             exact = sparsity.factor(entries, terms.information)
             if (precision := exact or sparsity.factor(entries, np.maximum(terms.information, 0))) is None:
                 break
             step = precision.solve(sparsity.gathered(entries, terms.score) - v)
-            size = np.abs(step).max()
+            size = np.abs(step).max() * stretch
             if exact and (size < MODE_TOLERANCE or last / 2 < size < 1e-7):  # or rounding stops the progress
-                self._last = v
                 return Mode(v, shift, terms, exact)
             for _ in range(40):
                 if (trial := at(v + step))[2] >= height - 1e-12 * abs(height):
@@ -105,6 +116,9 @@ class MarginalLikelihood:
                 step /= 2
             else:
                 break
+            # Without its negative terms the curvature is too great, and the step too short to leave a trough.
+            while not exact and (longer := at(v + 2 * step))[2] > trial[2]:
+                step, trial = 2 * step, longer
             v, (shift, terms, height), last = v + step, trial, size
         return None
 
@@ -150,6 +164,9 @@ class MarginalLikelihood:
         else:
             value, slopes, by_entry, by_mode, share = self._quadrature(entries, mode)
             spread *= share[sparsity.index]
+        self._last = mode.v
+        if value > self._best_value:
+            self._best, self._best_value = mode.v, value
         # The log determinant moves with each row's information, and through it with the modes.
         further = -(spread * entries).sum(axis=0) / 2 * of_information
         adjoint = mode.precision.solve(by_mode - sparsity.gathered(entries, further[0] + further[1]))
@@ -162,6 +179,16 @@ class MarginalLikelihood:
             for term, part, shape in zip(self.terms, parts, self.shapes, strict=True)
         ]
         return Evaluation(value, np.concatenate([self.rows.gradient(slopes + further), *by_factor]), None)
+
+    def leaves_no_noise(self, x: Floats) -> bool:
+        """Whether, at the modes, every row's level is the likeliest and nearly all are certain.
+
+        Then only the approximation's error keeps all the parameters from growing together.
+        """
+        if (mode := self._mode(self._entries(x))) is None:
+            return False
+        loglik, weights = mode.terms.loglik, self.rows.weights
+        return bool((loglik >= weights * np.log(0.5)).all() and loglik.sum() > weights.sum() * np.log(0.95))
 
     def conditional(self, x: Floats) -> list[tuple[Floats, Floats]]:
         """For each term, v's modes as levels x width, and their covariances as levels x width x width."""

@@ -1,5 +1,6 @@
 """An ordinal regression with random effects: what clmm fits."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import ClassVar
@@ -25,6 +26,7 @@ from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.models.clmm.conditional_likelihood import ConditionalLikelihood
 from ordinal.models.clmm.design import RandomBlock, RandomTerm
+from ordinal.models.clmm.grid_likelihood import FEWEST_POINTS, GridLikelihood
 from ordinal.models.clmm.marginal_likelihood import MarginalLikelihood, RandomRows, factors_of, free_entries
 from ordinal.models.clmm.predictor import FittedTerm, MixedPredictor
 from ordinal.models.clmm.result import MixedResult
@@ -34,6 +36,7 @@ from ordinal.solvers.profile import Curve
 from ordinal.threads import single_threaded_blas
 
 SINGULAR = 1e-4  # a smaller standard deviation, in some direction of the conditioned columns, is zero
+LARGE_GROUP = 50  # rows, from which a group's effect is close to normal under any link
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +45,16 @@ class MixedModel(OrdinalModel):
 
     random: list[RandomTerm]
     n_agq: int
+    # A result's model keeps its approximation, since the likelihoods of its refits are compared with its own.
+    may_switch_to_grid: bool = True
+
+    @property
+    def _grid_applies(self) -> bool:
+        return self.n_variances == 1 and not self.family.link.kind.log_concave
+
+    @property
+    def _on_grid(self) -> bool:
+        return self._grid_applies and self.n_agq == FEWEST_POINTS
 
     @property
     def other_terms(self) -> list[str]:
@@ -72,7 +85,10 @@ class MixedModel(OrdinalModel):
             )
             for term, T in zip(self.random, conditioners, strict=True)
         ]
-        likelihood = MarginalLikelihood(ConditionalLikelihood(layout, self.rows), terms, self.n_agq)
+        rows = ConditionalLikelihood(layout, self.rows)
+        likelihood = (
+            GridLikelihood(rows, terms) if self._on_grid else MarginalLikelihood(rows, terms, self.n_agq)
+        )
         what = f"Crossing {listing(dict.fromkeys(term.group for term in self.random))}"
         check_memory(7 * len(likelihood.sparsity.pattern), what, "Drop a term, or merge its levels.")
         return likelihood
@@ -87,6 +103,9 @@ class MixedModel(OrdinalModel):
             )
         return np.concatenate(entries)
 
+    def _limits(self, maximiser: Maximiser) -> tuple[int, float, bool]:
+        return self.control.max_iter, maximiser.unit, self.family.link.kind.log_concave or self._on_grid
+
     def _solve(
         self,
         likelihood: MarginalLikelihood,
@@ -94,7 +113,7 @@ class MixedModel(OrdinalModel):
         conditioners: list[Floats],
         related: object,
     ) -> Solution:
-        layout, limits = maximiser.layout, (self.control.max_iter, maximiser.unit)
+        layout, limits = maximiser.layout, self._limits(maximiser)
         pilot = replace(maximiser, control=ROUGH).solve().x
         if isinstance(related, MixedResult) and related.converged:
             fixed = starting_values(related, maximiser.names, layout.estimable, layout.to_user(pilot)[0])
@@ -103,14 +122,12 @@ class MixedModel(OrdinalModel):
                 np.hstack([term.root, 0.1 * T])
                 for term, T in zip(related.predictor().terms, conditioners, strict=True)
             ]
-            try:
+            with suppress(InfeasibleStart):
                 solution = maximise(
                     likelihood, np.r_[layout.from_user(fixed), self._entries(roots, conditioners)], *limits
                 )
                 if solution.converged:
                     return solution
-            except InfeasibleStart:
-                pass
         size = 0.6 / np.mean(Pointwise(layout, pilot, self.rows.thinned(1000)).inverse_scale)
         return maximise(
             likelihood, np.r_[pilot, self._entries([size * T for T in conditioners], conditioners)], *limits
@@ -122,9 +139,13 @@ class MixedModel(OrdinalModel):
         conditioners, k = [term.conditioner(self.frame) for term in self.random], len(maximiser.layout)
         likelihood, limits = (
             self._likelihood(maximiser.layout, conditioners),
-            (self.control.max_iter, maximiser.unit),
+            self._limits(maximiser),
         )
         solution = self._solve(likelihood, maximiser, conditioners, related)
+        while isinstance(likelihood, GridLikelihood) and not likelihood.resolves(solution.x):
+            if not likelihood.refine(solution.x):
+                return replace(solution, status="stalled"), likelihood, conditioners
+            solution = maximise(likelihood, solution.x, *limits)
         factors = factors_of(solution.x[k:], likelihood.shapes)
         correlated = [term.correlated and len(term.names) > 1 for term in self.random]
         if any(
@@ -135,20 +156,26 @@ class MixedModel(OrdinalModel):
                 T @ np.hstack([2 * np.diag(f.diagonal()) - f, 0.5 * np.eye(len(f))])
                 for T, f in zip(conditioners, factors, strict=True)
             ]
-            other = maximise(likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits)
-            if other.converged and other.at.value > solution.at.value + 1e-6:
-                return other, likelihood, conditioners
+            with suppress(InfeasibleStart):
+                other = maximise(
+                    likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits
+                )
+                if other.converged and other.at.value > solution.at.value + 1e-6:
+                    return other, likelihood, conditioners
         if solution.status in ("flat", "stalled") and any(correlated):
             # A triangular factor is ill determined when its first entry is small. On the principal axes it is not.
             roots = [T @ factor for T, factor in zip(conditioners, factors, strict=True)]
-            conditioners = [
+            axes = [
                 T @ np.linalg.svd(f)[0] if own else T
                 for own, T, f in zip(correlated, conditioners, factors, strict=True)
             ]
-            likelihood = self._likelihood(maximiser.layout, conditioners)
-            solution = maximise(
-                likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits
-            )
+            turned = self._likelihood(maximiser.layout, axes)
+            with suppress(InfeasibleStart):
+                return (
+                    maximise(turned, np.r_[solution.x[:k], self._entries(roots, axes)], *limits),
+                    turned,
+                    axes,
+                )
         return solution, likelihood, conditioners
 
     def _diagnose(
@@ -160,9 +187,11 @@ class MixedModel(OrdinalModel):
             for _ in free_entries(len(term.names), term.correlated)[0]
         ]
         diagnostics = maximiser.diagnose(solution, fixed.with_further(owners), owners)
-        if not diagnostics.converged and not self.family.link.kind.log_concave:
+        if not (solution.converged or self.family.link.kind.log_concave or self._on_grid):
             first, link = diagnostics.troubles[0], self.family.link.name
             reason = f"Under the {link} link a group can have several modes, which defeats the approximation."
+            if self.n_variances > 1:
+                reason += " Use another link, or one scalar random term, which can be integrated accurately."
             diagnostics.troubles[0] = replace(first, remedy=f"{first.remedy} {reason}")
         for term, factor in zip(self.random, factors, strict=True):
             spreads = np.linalg.svd(factor, compute_uv=False)
@@ -180,19 +209,60 @@ class MixedModel(OrdinalModel):
                         "as well.",
                     )
                 )
-            codes = self.frame.extras[term.key]
-            example = np.zeros(len(term.levels), dtype=self.response.dtype)
-            example[codes] = self.response
-            if (example[codes] == self.response).all():
+            if self._constant_within(term):
                 diagnostics.converged = False
                 cause = f"The response never varies within a level of {term.group!r}, so that variance is infinite."
                 diagnostics.troubles.append(Trouble("convergence", cause))
         return diagnostics
 
+    def _constant_within(self, term: RandomTerm) -> bool:
+        codes = self.frame.extras[term.key]
+        example = np.zeros(len(term.levels), dtype=self.response.dtype)
+        example[codes] = self.response
+        return bool((example[codes] == self.response).all())
+
+    def distance_from_accurate(self, result: MixedResult) -> float:
+        """How far a Newton step on the accurate integral moves any parameter, in standard errors."""
+        sizes = np.bincount(self.frame.extras[self.random[0].key], self.weights)
+        if np.median(sizes[sizes > 0]) >= LARGE_GROUP:
+            return 0.0
+        estimates = result.estimates
+        assert estimates.information is not None
+        gradient = self._likelihood_at(result.predictor())(estimates.x).gradient
+        covariance = np.linalg.pinv(estimates.information.matrix, hermitian=True)
+        return float(np.max(np.abs(covariance @ gradient) / np.sqrt(np.abs(covariance.diagonal()))))
+
     @single_threaded_blas()
     def fit(self, start: Start = None) -> MixedResult:
         if self.thresholds.matrix is None and (model := self.without_unobserved_levels()) is not self:
             return model.fit()
+        if not self.may_switch_to_grid:
+            return self._fit(start)
+        settled = replace(self, may_switch_to_grid=False)
+        result = settled.fit(start)
+        if not self._grid_applies or self._on_grid:
+            return result
+        accurate, link = replace(settled, n_agq=FEWEST_POINTS), self.family.link.name
+        if result.converged:
+            if (distance := accurate.distance_from_accurate(result)) > 1:
+                result.diagnostics.cautions.append(
+                    f"Under the {link} link, n_agq={self.n_agq} approximates this likelihood poorly: an estimate is "
+                    f"off by about {distance:.1f} standard errors. "
+                    f"Write n_agq={FEWEST_POINTS} for the accurate integral."
+                )
+            return result
+        noiseless = self._likelihood_at(result.predictor()).leaves_no_noise(result.estimates.x)
+        if result.diagnostics.separated or noiseless or self._constant_within(self.random[0]):
+            return result
+        if not (other := accurate.fit(start)).converged:
+            return result
+        other.diagnostics.notes.append(
+            f"No maximum was found with n_agq={self.n_agq}, as is common under the {link} link, so this fit uses "
+            f"n_agq={FEWEST_POINTS}. Give that to any fit that is compared with it."
+        )
+        return other
+
+    def _fit(self, start: Start) -> MixedResult:
         maximiser = self.maximiser()
         layout, k = maximiser.layout, len(maximiser.layout)
         solution, likelihood, conditioners = self._maximum(maximiser, start)
@@ -212,11 +282,24 @@ class MixedModel(OrdinalModel):
             seen = np.bincount(self.frame.extras[term.key], minlength=len(term.levels)) > 0
             variances = np.einsum("ab,lbc,ac->la", root, covariances, root)
             terms.append(FittedTerm(term, T, root, modes @ root.T, variances, seen, float(variance)))
+        diagnostics = self._diagnose(maximiser, solution, estimates, factors)
+        if diagnostics.converged and likelihood.leaves_no_noise(solution.x):
+            diagnostics.converged = False
+            cause = (
+                "The predictors and random effects together predict every response without error, so the "
+                "variances and coefficients may be infinite."
+            )
+            diagnostics.troubles.append(Trouble("convergence", cause, "Simplify the model."))
+        if self._on_grid:
+            diagnostics.notes.append(
+                "A group's effect can have several modes, so it is integrated on an even grid of "
+                f"{likelihood.n_nodes} points."
+            )
         return self.result(
             MixedResult,
             solution.at.value,
             estimates,
-            self._diagnose(maximiser, solution, estimates, factors),
+            diagnostics,
             levels=self.levels,
             n_agq=self.n_agq,
             _design=self.designs,
@@ -233,11 +316,16 @@ class MixedModel(OrdinalModel):
             _mixed(result).predictor("average").drawn_probabilities(self.frame, rng), rng
         )
 
+    def _likelihood_at(self, at: MixedPredictor) -> MarginalLikelihood:
+        likelihood = self._likelihood(at.layout, [fitted.conditioner for fitted in at.terms])
+        if isinstance(likelihood, GridLikelihood):
+            likelihood.refine(at.estimates.x)
+        return likelihood
+
     def objective(self, result: OrdinalResult) -> Objective:
         at = _mixed(result).predictor()
-        likelihood = self._likelihood(at.layout, [fitted.conditioner for fitted in at.terms])
         assert at.estimates.information is not None
-        return learning(likelihood, at.estimates.information.matrix)
+        return learning(self._likelihood_at(at), at.estimates.information.matrix)
 
     def curves(self, result: OrdinalResult, names: list[str]) -> dict[str, Curve]:
         spreads = [name for name in names if name not in result.estimates.names]
@@ -260,6 +348,8 @@ class MixedModel(OrdinalModel):
             for term, form in zip(self.random, forms, strict=True)
         ]
         likelihood = self._likelihood(at.layout, conditioners)
+        if isinstance(likelihood, GridLikelihood):
+            likelihood.refine(np.r_[top[:-1], 2 * top[-1]])  # the profile visits larger standard deviations
         objective = learning(likelihood, differenced(likelihood, top))
         return Curve(
             objective,
