@@ -75,7 +75,7 @@ def _lie_apart(codes: Floats, scale: Floats, cases: int, at_edge: int) -> bool:
     if gap < 2 or max(cases, at_edge) < 3 or not _is_short_scale(scale):
         return False
     if codes[0] > 0:
-        return bool(codes[0] >= 7 and codes[-1] >= 8)
+        return bool(codes[0] >= 7 and codes[-1] >= 8 and scale[-1] - scale[-2] == 1)
     bipolar = abs(codes[0] + scale[-1]) <= 1
     return bool(codes[0] <= -7 and not (bipolar and scale[0] < 1) or scale[0] == 1 and not bipolar)
 

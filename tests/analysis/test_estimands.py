@@ -14,7 +14,9 @@ from tests.support import FAMILIES, jacobian, ratings
 
 WORDS = ["poor", "fair", "good", "excellent"]
 DATA = ratings(160).assign(
-    site=np.arange(160) // 8, h=lambda d: np.where(d.x3 > 0, "p", "q"), x2=lambda d: d.x2 + 2 * np.cos(d.site)
+    site=np.arange(160) // 8,
+    h=lambda d: np.where(d.x3 > 0, "p", "q"),
+    y=lambda d: np.clip(d.y + d.site % 3 - 1, 1, 4),
 )
 FITS = {
     **{

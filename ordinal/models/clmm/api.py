@@ -53,6 +53,7 @@ def clmm(
         As in `clm`.
     n_agq : int
         1 is Laplace's approximation. More points give adaptive Gauss-Hermite quadrature, for one scalar term.
+        Under cauchit, 100 asks for an even grid, which is also used where the others find no maximum.
     weights : str or array, optional
         How often each row occurred within its groups.
     weight_type : {"frequency"}, optional

@@ -69,10 +69,12 @@ class MixedModel(OrdinalModel):
         return sum(len(term.names) for term in self.random)
 
     def contains(self, smaller: OrdinalModel) -> bool:
-        blocks = smaller.random_blocks if isinstance(smaller, MixedModel) else []
         return super().contains(smaller) and all(
-            any(block.within(wider) for wider in self.random_blocks) for block in blocks
+            block.within(self.random_blocks) for block in _blocks_of(smaller)
         )
+
+    def adds_variance_to(self, smaller: OrdinalModel) -> bool:
+        return any(block.adds_variance_to(_blocks_of(smaller)) for block in self.random_blocks)
 
     def maximiser(self, linear: bool = True) -> Maximiser:
         """Centring the scale columns would rescale the random effects too."""
@@ -378,3 +380,7 @@ def _definite(solution: Solution, n_fixed: int) -> Dense:
 def _mixed(result: OrdinalResult) -> MixedResult:
     assert isinstance(result, MixedResult)
     return result
+
+
+def _blocks_of(model: OrdinalModel) -> list[RandomBlock]:
+    return model.random_blocks if isinstance(model, MixedModel) else []

@@ -12,6 +12,7 @@ from ordinal.base.predictions import Prediction, indexed, simulated_levels
 from ordinal.base.summary import Summary
 from ordinal.messages import check_choice, check_count
 from ordinal.models.clm.result import OrdinalResult
+from ordinal.models.clmm.grid_likelihood import FEWEST_POINTS
 from ordinal.models.clmm.predictor import FittedTerm, MixedPredictor
 from ordinal.storable import storable
 
@@ -178,5 +179,7 @@ class MixedResult(OrdinalResult):
         """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
         plain = super().summary()
         method = "Laplace's approximation" if self.n_agq == 1 else f"adaptive quadrature, {self.n_agq} points"
+        if self.n_agq == FEWEST_POINTS and not self._layout.family.link.kind.log_concave:
+            method = "quadrature on an even grid"
         tables = {"Random effects": self._random_table(), **plain.tables}
         return replace(plain, title=f"Cumulative link mixed model ({method})", tables=tables)

@@ -149,7 +149,7 @@ def test_the_errors_of_averaged_predictions_follow_the_delta_method():
             .ravel()
         )
 
-    expected = fit.estimates.delta_errors(jacobian(predicted, fit.estimates.x))
+    expected = np.sqrt(fit.estimates.delta_variances(jacobian(predicted, fit.estimates.x)))
     np.testing.assert_allclose(fit.get_prediction(new).se.to_numpy().ravel(), expected, rtol=1e-6)
     moved = [fit.predict(DATA.assign(x=DATA.x + h), random="average").mean() for h in (-1e-4, 1e-4)]
     np.testing.assert_allclose(
@@ -237,9 +237,20 @@ def test_clm_points_to_clmm(wine):
         ("(x || g)", "(x | g)", True),
         ("(1 | g:d)", "(1 | d:g) + (1 | g)", True),
         ("(1 | g)", "(0 + factor(d) | g)", True),
+        ("(1 | g) + (1 | g:d)", "(0 + factor(d) | g)", True),
+        ("(1 | g:d)", "(0 + factor(d) || g)", True),
+        ("(1 | g) + (1 | g:d)", "(0 + factor(d) || g)", False),
         ("(1 | item)", "z + (1 | g)", False),
     ],
 )
 def test_random_structures_are_nested_by_what_they_span(small, large, nested):
     small, large = (clmm(f"y ~ x + {random}", DATA).model for random in (small, large))
     assert large.contains(small) == nested
+
+
+@pytest.mark.filterwarnings("ignore:.*[sS]ingular")
+def test_only_a_variance_of_zero_lies_on_the_boundary():
+    one, nested, free = (
+        clmm(f"y ~ x + {r}", DATA).model for r in ("(1 | g)", "(1 | g / d)", "(0 + factor(d) | g)")
+    )
+    assert nested.adds_variance_to(one) and free.adds_variance_to(one) and not free.adds_variance_to(nested)

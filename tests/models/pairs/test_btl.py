@@ -129,7 +129,7 @@ def test_ridge_is_stationary_with_and_without_a_matrix(icehockey, monkeypatch):
     implicit = dense.update()
     np.testing.assert_allclose(implicit.params, dense.params, atol=1e-7)
     assert implicit.bse.isna().all() and "point estimates" in str(implicit)
-    assert list(implicit.ranking()) == ["rank", "ability"]
+    assert list(implicit.ranking(at={"age": 40})) == ["rank", "ability"]
 
 
 def test_the_rough_start_for_many_objects_changes_nothing(monkeypatch):
@@ -142,17 +142,17 @@ def test_the_rough_start_for_many_objects_changes_nothing(monkeypatch):
 
 def test_quasi_variances_are_least_squares_on_the_log_scale():
     fit = btl("y ~ 1", DATA.head(80), **SIDES)
-    variances, (i, j) = fit.contrasts().se.to_numpy() ** 2, np.triu_indices(5, 1)
+    variances, (i, j) = fit.contrasts(at={"age": 0}).se.to_numpy() ** 2, np.triu_indices(5, 1)
     best = optimize.least_squares(
         lambda q: np.log((q[i] + q[j]) / variances), np.full(5, 0.1), xtol=1e-14, gtol=1e-14
     ).x
-    np.testing.assert_allclose(fit.ranking().quasi_se[NAMES] ** 2, best, rtol=1e-5)
+    np.testing.assert_allclose(fit.ranking(at={"age": 0}).quasi_se[NAMES] ** 2, best, rtol=1e-5)
 
 
 def test_contrasts_agree_with_wald_tests():
     fit = btl("y ~ age", DATA, **TABLES)
     for effect, name in ((None, "ability"), ("age", "age")):
-        table = fit.contrasts(["A", "C"], effect=effect, adjust="none")
+        table = fit.contrasts(["A", "C"], effect=effect, at=None if effect else {"age": 0}, adjust="none")
         assert table.pvalue.item() == pytest.approx(fit.wald_test(f"{name}[A] = {name}[C]").pvalue)
 
 
@@ -265,7 +265,6 @@ def test_misplaced_markers_are_refused(term):
 
 def test_a_ranking_is_taken_at_the_subjects_given():
     data, arguments, _ = tournament()
-    arguments["subjects"] = arguments["subjects"].assign(age=lambda d: 50 + 5 * d.age)
     fit = btl("y ~ log(age)", data, **arguments)
     for call in (fit.ranking, fit.contrasts):
         with pytest.warns(UserWarning, match="'age' at zero.*at="):
