@@ -9,15 +9,30 @@ from scipy import linalg
 
 from ordinal._types import Floats
 from ordinal.analysis.requirements import independent_model_of
+from ordinal.analysis.small_samples import CASES_PER_LEVEL, cases_in_rarest_level, too_few_clusters
 from ordinal.base.covariance import Covariance
 from ordinal.base.hypotheses import ChiSquareTest, Statistic, table_of_tests
 from ordinal.base.quantities import Quantities
+from ordinal.base.whole_table import WholeTable
 from ordinal.likelihood.curvature import Dense
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.pointwise import Pointwise
 from ordinal.messages import listing
 from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
+
+# A row's note, and what the warning adds to it.
+_SEPARATED = "A binary logit has no finite estimates."
+_SPARSE = "Too few cases in a level."
+_FEW_CLUSTERS = "Too few clusters."
+_INDEFINITE = "The binary logits cross."
+_ADVICE = {
+    _SPARSE: f"under {CASES_PER_LEVEL} effective cases in the rarest level, so p may be much too small. "
+    "Merge sparse levels or groups, transform skewed predictors, or use nominal_test or scale_test.",
+    _FEW_CLUSTERS: "too few clusters for its degrees of freedom, so p may be too small. "
+    "Merge levels, or use nominal_test on a clmm.",
+    _INDEFINITE: "no p-value, as the binary logits cross so far that a variance is negative. Use nominal_test.",
+}
 
 
 def brant_test(fit: OrdinalResult) -> ChiSquareTest:
@@ -27,6 +42,7 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
     -------
     ChiSquareTest
         The overall test. Its `table` also has a row for each term, and `coefficients` has the slopes.
+        It warns where the cases or clusters are too few, and says so in the table's `note`.
 
     Examples
     --------
@@ -55,29 +71,48 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
         linalg.block_diag(*(cast(Dense, logit.estimates.information).matrix for logit in logits))
     )
     joint = replace(fit.estimates, x=x, information=information, meat=_score_covariance(model, logits))
-    slopes, owner = (
-        logits[0].estimates.jacobian[1:],
-        model.design.term_of_column[logits[0].predictor().layout.location.kept],
-    )
+    slopes, kept = logits[0].estimates.jacobian[1:], logits[0].predictor().layout.location.kept
+    columns, owner = model.design.matrix(model.frame)[:, kept], model.design.term_of_column[kept]
 
     def equal(rows: Floats) -> Statistic:
         forms = np.kron(np.diff(np.eye(m), axis=0), rows)
         return Quantities(forms @ x, forms, joint).joint_test()
 
-    by_term = {name: equal(slopes[owner == k]) for k, name in enumerate(model.design.labels)}
-    table = table_of_tests({"Omnibus": (overall := equal(slopes)), **by_term})
+    by_term = {name: owner == k for k, name in enumerate(model.design.labels)}
+    tested = {"Omnibus": np.ones(len(kept), dtype=bool), **by_term}
+    tests = {name: equal(slopes[own]) for name, own in tested.items()}
+    notes = {name: _note(model, columns[:, own], tests[name]) for name, own in tested.items()}
+    for name, test in tests.items():
+        if test.statistic < -1e-8:
+            tests[name] = test._replace(statistic=np.nan)
     coefficients = pd.DataFrame(
         {label: logit.params.iloc[1:] for label, logit in zip(labels, logits, strict=True)}
     )
-    cautions = []
+    cautions = [
+        f"Brant's test of {listing(names)} has {advice}"
+        for note, advice in _ADVICE.items()
+        if (names := [name for name in notes if notes[name] == note])
+    ]
     if failed := [label for label, logit in zip(labels, logits, strict=True) if not logit.converged]:
-        cautions.append(
+        notes = dict.fromkeys(notes, _SEPARATED)
+        cautions = [
             f"The binary logits at {listing(failed)} have no finite estimates, so the test means little. "
             "Merge sparse levels, or use nominal_test."
-        )
+        ]
+    table = WholeTable(table_of_tests(tests).assign(note=list(notes.values())))
     return ChiSquareTest(
-        "Brant test", *overall, {"table": table, "coefficients": coefficients}, cautions
+        "Brant test", *tests["Omnibus"], {"table": table, "coefficients": coefficients}, cautions
     ).warned()
+
+
+def _note(model: OrdinalModel, columns: Floats, test: Statistic) -> str:
+    if not test.df:
+        return "The term is aliased with others."
+    if cases_in_rarest_level(model, columns) < CASES_PER_LEVEL:
+        return _SPARSE
+    if too_few_clusters(model, test.df):
+        return _FEW_CLUSTERS
+    return _INDEFINITE if test.statistic < -1e-8 else ""
 
 
 def _score_covariance(model: OrdinalModel, logits: list[OrdinalResult]) -> Floats:

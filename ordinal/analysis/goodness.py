@@ -10,6 +10,7 @@ import pandas as pd
 from ordinal._types import Floats
 from ordinal.analysis.refits import attempt
 from ordinal.analysis.score_groups import RowGroups, ScoredFit, sparse_cells
+from ordinal.analysis.small_samples import likelihood_ratio_note
 from ordinal.base.hypotheses import ChiSquareTest
 from ordinal.base.whole_table import WholeTable
 from ordinal.design.given_matrix import MATRIX
@@ -26,11 +27,14 @@ def _lipsitz(fit: ScoredFit, g: int) -> ChiSquareTest:
     small, trouble = (fit.result, "") if null is fit.model else attempt(null)
     if small is not None:
         large, trouble = attempt(parts.with_variable("(group)", grouping.groups, grouping.labels), small)
+    tables = fit.tables(grouping)
     if small is None or large is None:
-        raise ValueError(f"The refit with the groups failed. {trouble}")
+        failure = f"The refit with the groups failed. {trouble}"
+        return ChiSquareTest("Lipsitz test", np.nan, len(tables["observed"]) - 1, tables, [failure])
     if not (df := large.n_params - small.n_params):
         raise ValueError("The groups add nothing to the model's own terms.")
-    tables = fit.tables(grouping)
+    if shortage := likelihood_ratio_note(small, large):
+        cautions.append(shortage)
     cautions += [f"In the refit with the groups: {trouble}"] * bool(trouble) + sparse_cells(
         tables["expected"].to_numpy()
     )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ordinal.analysis.refits import attempt
+from ordinal.analysis.refits import NO_LIKELIHOOD, attempt
 from ordinal.analysis.requirements import model_of
 from ordinal.analysis.terms import addable, droppable, scope_terms
 from ordinal.base.criteria import CRITERIA, information_criteria
@@ -82,6 +82,9 @@ def step(
     )
     moves = [Move(getattr(fit, criterion), "", copy.copy(fit))]
     limit = max(ILL_CONDITIONED, 100 * _condition(fit))
+    if fit.diagnostics.crossed:
+        warn(f"step cannot start from this fit. {NO_LIKELIHOOD}", ConvergenceWarning)
+        max_steps = 0
     for _ in with_bar(itertools.repeat(None, max_steps), 0, "steps", progress):
         move = search.best_move(model, moves[-1])
         if move is None or _stops_before(move, moves[-1].fit, limit):
@@ -89,7 +92,10 @@ def step(
         moves.append(move)
         model = model_of(move.fit, "step")
     if search.failed:
-        warn(f"step passed over {listing(search.failed)}, which could not be fitted.", ConvergenceWarning)
+        warn(
+            f"step passed over {listing(search.failed)}, which could not be fitted, or whose thresholds cross.",
+            ConvergenceWarning,
+        )
     chosen = moves[-1].fit
     rows = [(name, result.n_params, result.llf, score, result.formula) for score, name, result in moves]
     chosen.trace = WholeTable(rows, columns=["step", "n_params", "llf", criterion, "formula"])

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from ordinal.analysis.refits import attempt
+from ordinal.analysis.refits import NO_LIKELIHOOD, attempt
 from ordinal.analysis.requirements import model_of, ordinal_model_of, warn_if_unsound
+from ordinal.analysis.small_samples import likelihood_ratio_note
 from ordinal.base.hypotheses import chi_square_tail
 from ordinal.base.model import Model
 from ordinal.base.result import Result
@@ -52,15 +53,20 @@ def _one_at_a_time(
 ) -> pd.DataFrame:
     warn_if_unsound(fit, purpose)
     rows = {"<none>": (fit.llf, fit.aic, np.nan, np.nan, "")}
+    if fit.diagnostics.crossed:
+        rows["<none>"] = (np.nan, np.nan, np.nan, np.nan, NO_LIKELIHOOD)
     for term in terms:
         other, note = attempt(changed(term), fit)
         if other is None:
             rows[label(term)] = (np.nan, np.nan, np.nan, np.nan, note)
+        elif fit.diagnostics.crossed:
+            rows[label(term)] = (other.llf, other.aic, np.nan, np.nan, "The original fit's thresholds cross.")
         elif not (df := abs(other.n_params - fit.n_params)):
             rows[label(term)] = (other.llf, other.aic, np.nan, 0, "The term is aliased with others.")
         else:
-            gain = (other.llf - fit.llf) * np.sign(other.n_params - fit.n_params)
-            rows[label(term)] = (other.llf, other.aic, max(2 * gain, 0.0), df, note)
+            small, large = (fit, other) if other.n_params > fit.n_params else (other, fit)
+            note = f"{note} {likelihood_ratio_note(small, large)}".strip()
+            rows[label(term)] = (other.llf, other.aic, max(2 * (large.llf - small.llf), 0.0), df, note)
     table = WholeTable(list(rows.values()), list(rows), ["llf", "aic", "statistic", "df", "note"])
     table.insert(4, "pvalue", chi_square_tail(table["statistic"], table["df"]))
     return table
@@ -78,7 +84,7 @@ def drop1(fit: Result, scope: str | Sequence[str] | None = None) -> pd.DataFrame
     Returns
     -------
     DataFrame
-        `llf`, `aic`, `statistic`, `df`, `pvalue`, and a `note` on any trouble with the refit.
+        `llf`, `aic`, `statistic`, `df`, `pvalue`, and a `note` on any trouble with the refit, or on too few cases.
 
     Examples
     --------
@@ -135,7 +141,7 @@ def _part_test(fit: OrdinalResult, part: str, scope: str | Sequence[str] | None)
 def nominal_test(fit: OrdinalResult, scope: str | Sequence[str] | None = None) -> pd.DataFrame:
     """Test proportional odds term by term: does the term need its own effect at each threshold?
 
-    The table is as for `drop1`. A refit that fails has NaN, and its reason in `note`.
+    The table is as for `drop1`. A refit that fails, or whose thresholds cross, has NaN, and its reason in `note`.
 
     Examples
     --------

@@ -39,9 +39,9 @@ def test_brant_warns_of_a_separated_logit(wine):
 def test_a_failed_refit_gets_its_reason():
     data = ratings(400)
     data = data[~((data.g == "a") & (data.y == 2))]
-    table = ordinal.nominal_test(clm("y ~ x1 + g", data))
+    table = ordinal.nominal_test(clm("y ~ x1 + x2 + g", data))
     assert np.isnan(table.statistic["g"]) and table.note["g"]
-    assert table.statistic["x1"] > 0
+    assert table.statistic["x2"] > 0
 
 
 def test_vif_matches_statsmodels(survey):
