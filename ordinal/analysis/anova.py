@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Bools, Floats
+from ordinal.analysis.refits import NO_LIKELIHOOD
 from ordinal.analysis.requirements import model_of, warn_if_unsound
+from ordinal.analysis.small_samples import likelihood_ratio_note
 from ordinal.base.hypotheses import chi_square_tail, table_of_tests
 from ordinal.base.model import Model
 from ordinal.base.noted import WholeTable
@@ -14,7 +16,7 @@ from ordinal.base.result import Result, linear_forms
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.likelihood.conditioning import Factored
-from ordinal.messages import check_choice, listing, warn
+from ordinal.messages import ConvergenceWarning, check_choice, listing, warn
 from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clmm.result import MixedResult
 
@@ -79,10 +81,14 @@ def _check_same_rows(one: Model, other: Model) -> None:
 
 
 def _likelihood_ratios(fits: list[Result]) -> pd.DataFrame:
-    rows = [(np.nan, np.nan, np.nan)]
+    rows, notes = [(np.nan, np.nan, np.nan)], []
     for small, large in zip(fits, fits[1:], strict=False):
         statistic, df = 2 * (large.llf - small.llf), large.n_params - small.n_params
         inner, outer = model_of(small, "anova"), model_of(large, "anova")
+        if small.diagnostics.crossed or large.diagnostics.crossed:
+            warn(NO_LIKELIHOOD, ConvergenceWarning)
+            rows.append((np.nan, df, np.nan))
+            continue
         if statistic < -1e-4 or not df or not outer.contains(inner):
             warn(
                 f"{_label(small)!r} is not a special case of {_label(large)!r}, so their likelihood ratio is "
@@ -90,6 +96,8 @@ def _likelihood_ratios(fits: list[Result]) -> pd.DataFrame:
             )
             rows.append((statistic, df, np.nan))
             continue
+        if shortage := likelihood_ratio_note(small, large):
+            notes.append(f"{_label(large)}: {shortage}")
         pvalue = chi_square_tail(statistic, df)
         if outer.adds_variance_to(inner):
             lower = chi_square_tail(statistic, df - 1) if df > 1 else float(statistic < 1e-7)
@@ -97,6 +105,7 @@ def _likelihood_ratios(fits: list[Result]) -> pd.DataFrame:
         rows.append((max(statistic, 0.0), df, float(pvalue)))
     table = WholeTable([(fit.n_params, fit.aic, fit.llf) for fit in fits], columns=["n_params", "aic", "llf"])
     table[["statistic", "df", "pvalue"]] = rows
+    table.attrs["notes"] = notes
     return table.set_axis(list(map(_label, fits)))
 
 

@@ -12,8 +12,8 @@ from ordinal.analysis.requirements import independent_model_of
 from ordinal.analysis.small_samples import CASES_PER_LEVEL, cases_in_rarest_level, too_few_clusters
 from ordinal.base.covariance import Covariance
 from ordinal.base.hypotheses import ChiSquareTest, Statistic, table_of_tests
+from ordinal.base.noted import WholeTable
 from ordinal.base.quantities import Quantities
-from ordinal.base.whole_table import WholeTable
 from ordinal.likelihood.curvature import Dense
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.pointwise import Pointwise
