@@ -16,10 +16,12 @@ from ordinal.analysis.goodness import (
     pulkstenis_robinson_test,
 )
 from ordinal.analysis.means import marginal_means
+from ordinal.analysis.pooling import pool
 from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
 from ordinal.base.loading import load
+from ordinal.base.survey import Survey
 from ordinal.messages import ConvergenceWarning, SeparationWarning
 from ordinal.models.clm.api import clm
 from ordinal.models.clmm.api import clmm
@@ -42,6 +44,8 @@ __all__ = [
     "btl",
     "ConvergenceWarning",
     "SeparationWarning",
+    "Survey",
+    "pool",
     "add1",
     "anova",
     "bootstrap",

@@ -7,17 +7,18 @@ import pandas as pd
 
 from ordinal._types import Bools, Floats
 from ordinal.analysis.refits import NO_LIKELIHOOD
-from ordinal.analysis.requirements import model_of, warn_if_unsound
+from ordinal.analysis.requirements import check_kind, model_of, warn_if_unsound
 from ordinal.analysis.small_samples import likelihood_ratio_note
 from ordinal.base.hypotheses import chi_square_tail, table_of_tests
 from ordinal.base.model import Model
-from ordinal.base.noted import WholeTable
+from ordinal.base.noted import WholeTable, noted
 from ordinal.base.result import Result, linear_forms
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.likelihood.conditioning import Factored
 from ordinal.messages import ConvergenceWarning, check_choice, listing, warn
 from ordinal.models.clm.model import OrdinalModel
+from ordinal.models.clm.result import OrdinalResult
 from ordinal.models.clmm.result import MixedResult
 
 _TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
@@ -56,9 +57,11 @@ def anova(*fits: Result, type: int | str | None = None) -> pd.DataFrame:
         raise ValueError(
             "type= applies to the terms of one fit. Several fits are compared by likelihood ratio."
         )
+    for fit in fits:
+        check_kind(fit, "anova")
+        fit.estimates.check_likelihood("A likelihood ratio test")
     models = [model_of(fit, "anova") for fit in fits]
     for fit, model in zip(fits, models, strict=True):
-        fit.estimates.check_likelihood("A likelihood ratio test")
         warn_if_unsound(fit, "anova")
         _check_same_rows(models[0], model)
     if len({fit.n_agq for fit in fits if isinstance(fit, MixedResult)}) > 1:
@@ -114,11 +117,14 @@ def _label(fit: Result) -> str:
     options, defaults = call.options, call.function.__kwdefaults__ or {}
     shown = ("scale", "nominal", "link", "threshold", "family", "order_effect")
     changed = [k for k in shown if isinstance(options.get(k), str) and options[k] != defaults[k]]
+    changed += ["constraints"] * bool(options.get("constraints"))
     return ", ".join([fit.formula, *(f"{name}: {options[name]}" for name in changed)])
 
 
 def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
-    model, estimates = model_of(fit, "anova"), fit.estimates
+    check_kind(fit, "anova")
+    first, estimates = fit.members[0], fit.estimates
+    model = model_of(first, "anova")
     if estimates.information is None:
         raise ValueError("anova needs standard errors, which a penalised fit lacks. Test its refit().")
     warn_if_unsound(fit, "anova")
@@ -133,15 +139,23 @@ def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
     coefficients = np.equal.outer(rows, np.arange(len(place)))
     tests = [linear_forms(fit, forms @ coefficients).joint_test() for forms in hypotheses]
     by_term = dict(zip(design.labels, tests, strict=True))
-    if isinstance(model, OrdinalModel):
-        owners = np.array(model.designs.parameter_terms(model.thresholds.names, model.family.link.has_shape))
-        nominal = (np.arange(len(owners)) < model.thresholds.size * (1 + len(model.nominal.names)))[
-            estimates.estimable
-        ]
+    if isinstance(model, OrdinalModel) and isinstance(first, OrdinalResult):
+        layout = first.predictor().layout
+        owners = np.array(model.designs.parameter_terms(layout))
+        nominal = np.arange(len(place)) < layout.blocks[0].stop
         for term in model.nominal.labels:
             own = np.eye(len(place))[nominal & (owners[estimates.estimable] == term)]
             by_term[f"{term} (nominal)"] = linear_forms(fit, own).joint_test()
-    return table_of_tests(by_term)
+    interacting = {
+        text for term in design.terms if len(term) > 1 for text in term if not design.variables[text].levels
+    }
+    far = [
+        text
+        for text in sorted(interacting)
+        if not model.frame.values[text].min() <= 0 <= model.frame.values[text].max()
+    ]
+    note = f"Terms that interact with {listing(far)} are tested at zero, outside the data. Centre it, or use type=2."
+    return noted(table_of_tests(by_term), [note] * bool(far and kind == 3))
 
 
 def _sequential(design: Design, frame: Frame, kept: Bools, kind: int) -> list[Floats]:

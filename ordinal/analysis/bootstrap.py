@@ -108,6 +108,8 @@ def bootstrap(
     model = model_of(fit, "bootstrap", Fitted)
     check_count("n_boot", n_boot, 2)
     check_choice("method", method := method or model.resampling[0], model.resampling)
+    if method == "parametric" and model.covariance.design is not None:
+        raise ValueError('A parametric bootstrap would ignore the survey\'s design. Use method="cases".')
     original = _recorded(fit, statistic)
     task = partial(_replicate, fit, Cases.of(model) if method == "cases" else None, statistic)
     outcomes = run_all(task, generators(seed, n_boot), n_boot, "replicates", n_jobs, progress)
@@ -131,6 +133,12 @@ def bootstrap(
     if method == "cases" and model.units is not None and (count := Cases.of(model).total) < FEW_CLUSTERS:
         cautions.append(
             f"The bootstrap draws from only {count} clusters of rows, so its intervals tend to be too narrow."
+        )
+    if method == "parametric" and model.covariance.robust:
+        cautions.append(
+            f"A parametric bootstrap draws independent rows from the model, so it ignores "
+            f"cov_type={model.covariance.kind!r}. "
+            'Use method="cases".'
         )
     for caution in cautions:
         warn(caution)

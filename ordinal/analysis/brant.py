@@ -52,6 +52,10 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
     model = independent_model_of(fit, "brant_test")
     if fit.estimates.information is None or model.nominal.terms or model.scale.terms:
         raise ValueError("brant_test needs a plain clm, with no scale or nominal terms. Use nominal_test.")
+    if model.covariance.design is not None or fit.estimates.objective == "penalised":
+        raise ValueError(
+            "brant_test needs a maximum likelihood fit to a simple sample. For a survey use nominal_test."
+        )
     if (model.family.name, model.family.link.name) != ("cumulative", "logit"):
         raise ValueError("brant_test applies to the cumulative logit model. Use nominal_test.")
     kept, m = fit.predictor().layout.location.kept, len(fit.levels) - 1
@@ -100,8 +104,8 @@ def brant_test(fit: OrdinalResult) -> ChiSquareTest:
             "Merge sparse levels, or use nominal_test."
         ]
     table = WholeTable(table_of_tests(tests).assign(note=list(notes.values())))
-    return ChiSquareTest(
-        "Brant test", *tests["Omnibus"], {"table": table, "coefficients": coefficients}, cautions
+    return ChiSquareTest.of(
+        "Brant test", tests["Omnibus"], {"table": table, "coefficients": coefficients}, cautions
     ).warned()
 
 

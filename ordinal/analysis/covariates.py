@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from typing_extensions import Self
 
 from ordinal._types import Array, Bools, Floats, Ints
-from ordinal.analysis.requirements import ordinal_model_of
+from ordinal.analysis.requirements import check_kind, ordinal_model_of
 from ordinal.base.quantities import Linearised
 from ordinal.design.frame import Frame
 from ordinal.design.given_matrix import MATRIX
@@ -20,7 +20,6 @@ from ordinal.formula.factors import Factor, plain, positions, spelled_value
 from ordinal.likelihood.pointwise import weighted_sums
 from ordinal.messages import chosen_names, listing
 from ordinal.models.clm.result import OrdinalResult
-from ordinal.models.clmm.result import MixedResult
 
 
 @dataclass(frozen=True)
@@ -60,10 +59,14 @@ class Covariate:
 
 
 class Covariates:
+    """Of a fit to one table: for pooled fits, of the first."""
+
     def __init__(self, fit: OrdinalResult, purpose: str, random: str | None = None) -> None:
-        self.model = ordinal_model_of(fit, purpose)
-        self.predictor = fit.predictor(
-            "average" if random is None and isinstance(fit, MixedResult) else random
+        check_kind(fit, purpose, OrdinalResult)
+        self.fit, self._purpose, self._random = fit.members[0], purpose, random
+        self.model, self.predictor = (
+            ordinal_model_of(self.fit, purpose),
+            self.fit.predictor(random, "average"),
         )
         self.frame, self.weights, self.variables = (
             self.model.frame,
@@ -73,6 +76,7 @@ class Covariates:
         if MATRIX in self.variables:
             raise ValueError(f"{purpose} needs a model fitted to a table, not to a matrix.")
         self.all: dict[str, Covariate] = {}
+        self._set: set[str] = set()
         for text, variable in self.variables.items():
             for name in variable.columns:
                 self.all[name] = self.all.get(name) or self._column(name)
@@ -90,6 +94,11 @@ class Covariates:
         for name, (key, levels) in self.predictor.groups.items():
             self.all.setdefault(name, Covariate(name, self.frame.extras[key], levels, key=key))
 
+    def of(self, member: OrdinalResult) -> "Covariates":
+        return (
+            self if member is self.fit else Covariates(member, self._purpose, self._random).setting(self._set)
+        )
+
     def _column(self, name: str) -> Covariate:
         """Numbers count as labels if some factor has a level for each of their values."""
         table, rows = self.frame.table, self.frame.positions
@@ -104,8 +113,10 @@ class Covariates:
 
     def chosen(self, names: Any) -> list[Covariate]:
         """By default all that have an effect."""
-        groups = [] if names is None else list(self.predictor.groups)
-        return [self.all[name] for name in chosen_names(names, self.names + groups, "predictor")]
+        return [
+            self.all[name]
+            for name in chosen_names(names, self.names if names is None else self.all, "predictor")
+        ]
 
     def settings(self, at: Mapping[str, Any] | None) -> dict[str, Array]:
         """The numbers or codes that the user gives some of them."""
@@ -121,6 +132,22 @@ class Covariates:
         some = copy.copy(self)
         some.weights = self.weights * rows
         return some
+
+    def setting(self, names: Iterable[str]) -> Self:
+        """For when the user sets these: a factor such as cut(age, 3) then follows age, and is no predictor itself."""
+        own, given = copy.copy(self), self._set | set(names)
+        followers = {
+            t
+            for t, c in self.all.items()
+            if c.derived and t not in given and given & set(self.variables[t].columns)
+        }
+        vars(own).update(_set=given, all={name: c for name, c in self.all.items() if name not in followers})
+        return own
+
+    def matters(self, name: str) -> bool:
+        """False for a column that only derived factors read."""
+        readers = [text for text, variable in self.variables.items() if name in variable.columns]
+        return not readers or not all(text in self.all and self.all[text].derived for text in readers)
 
     def shares(self, covariate: Covariate) -> Floats:
         known = covariate.values >= 0
@@ -142,7 +169,10 @@ class Covariates:
         """The rows, with some predictors set to numbers or codes, and what depends on them worked out again."""
         frame, values = self.frame if rows is None else self.frame.take(rows), {}
         for text, variable in self.variables.items():
-            if text in self.all and (self.all[text].derived or variable.expression is None):
+            own = self.all.get(text)
+            if own and (
+                own.derived or (variable.expression is None and bool(own.levels) == bool(variable.levels))
+            ):
                 if text in settings:
                     values[text] = np.broadcast_to(settings[text], len(frame))
             elif settings.keys() & set(variable.columns):

@@ -14,7 +14,7 @@ from ordinal.base.estimands import OF_PROBABILITIES, Estimand
 from ordinal.base.noted import noted
 from ordinal.base.quantities import Linearised
 from ordinal.design.frame import Frame
-from ordinal.messages import check_choice, chosen_names, counted, warn
+from ordinal.messages import check_choice, chosen_names, counted, listing, warn
 from ordinal.models.clm.result import OrdinalResult
 
 STEP = 1e-5  # of a predictor's spread, in central differences
@@ -68,14 +68,18 @@ def marginal_effects(
     warn_if_unsound(fit, "marginal_effects")
     given = at if isinstance(at, Mapping) else {}
     variables = [covariate.name for covariate in covariates.chosen(variables)]
+    if steps := [
+        name for name in variables if not covariates.matters(name) and not covariates.all[name].levels
+    ]:
+        raise ValueError(
+            f"{listing(steps)} enters only through factors. Choose among {listing(covariates.names)}."
+        )
     if not variables:
         raise ValueError("marginal_effects needs a model with predictors.")
     by = [] if by is None else chosen_names(by, covariates.frame.table.names, "column")
 
     def compute(own: OrdinalResult) -> Linearised:
-        effects = _Effects(
-            covariates if own is fit else Covariates(own, "marginal_effects", random), by, at == "means"
-        )
+        effects = _Effects(covariates.of(own), by, at == "means")
         cases = combinations(effects.covariates.settings(given))
         changes = np.concatenate([effects.of(name, cases) for name in variables])
         both = estimand.from_levels(changes.reshape(-1, *changes.shape[-2:]))
@@ -136,6 +140,7 @@ class _Effects:
         return np.concatenate(within, axis=1)
 
     def _changes(self, covariates: Covariates, name: str, case: dict[str, Any]) -> Floats:
+        covariates = covariates.setting([*case, name] if covariates.all[name].levels else case)
         covariate, frame_with = (
             covariates.all[name],
             covariates.average_case if self.at_means else covariates.frame_with,

@@ -32,7 +32,9 @@ def _lipsitz(fit: ScoredFit, g: int) -> ChiSquareTest:
         failure = f"The refit with the groups failed. {trouble}"
         return ChiSquareTest("Lipsitz test", np.nan, len(tables["observed"]) - 1, tables, [failure])
     if not (df := large.n_params - small.n_params):
-        raise ValueError("The groups add nothing to the model's own terms.")
+        return ChiSquareTest(
+            "Lipsitz test", np.nan, 0, tables, ["The groups add nothing to the model's own terms."]
+        )
     if shortage := likelihood_ratio_note(small, large):
         cautions.append(shortage)
     cautions += [f"In the refit with the groups: {trouble}"] * bool(trouble) + sparse_cells(

@@ -174,11 +174,7 @@ def marginal_means(
     grid = ReferenceGrid(covariates, focus, at, weights)
 
     def compute(own: OrdinalResult) -> Linearised:
-        own_grid = (
-            grid
-            if own is fit
-            else ReferenceGrid(Covariates(own, "marginal_means", random), focus, at, weights)
-        )
+        own_grid = grid if own is covariates.fit else ReferenceGrid(covariates.of(own), focus, at, weights)
         return estimand.from_probabilities(*own_grid.averages(latent=type == "latent"))
 
     columns, cells = estimand.inner_labels, grid.cells
@@ -198,7 +194,11 @@ def marginal_means(
                 [(*cell, level) for cell in cells for level in columns], names=[*focus, "level"]
             )
         table = found.table(index, alpha, estimand.is_probability)[["estimate", "se", "lower", "upper"]]
-    reading = estimand.notes + covariates.predictor.notes
+    layout, reading = covariates.predictor.layout, estimand.notes + covariates.predictor.notes
+    if by_threshold := type == "latent" and bool(layout.nominal.size or layout.scale.size):
+        reading.append(
+            'Effects differ by threshold here, and are averaged over them. type="at_least" shows each.'
+        )
     notes = [f"Scale: {type}{f', q = {q:g}' * (type == 'quantile')}.", *grid.notes, *reading]
-    log_odds = type == "latent" and covariates.predictor.link.name == "logit"
+    log_odds = type == "latent" and covariates.predictor.link.name == "logit" and not by_threshold
     return MarginalMeans(noted(table, reading), type, alpha, notes, cells, columns, means, log_odds)

@@ -20,8 +20,9 @@ class ReferenceGrid:
     def __init__(
         self, covariates: Covariates, focus: list[str], at: Mapping[str, Any] | None, weights: str
     ) -> None:
-        self.covariates, self.focus, self.weights = covariates, focus, weights
         given = covariates.settings(at)
+        covariates = covariates.setting([*focus, *given])
+        self.covariates, self.focus, self.weights = covariates, focus, weights
         names = dict.fromkeys([*focus, *(given if weights == "rows" else covariates.all)])
         self.axes = {
             name: given[name] if name in given else self._axis(covariates.all[name]) for name in names
@@ -104,7 +105,11 @@ class ReferenceGrid:
 
     @property
     def notes(self) -> list[str]:
-        others = {name: axis for name, axis in self.axes.items() if name not in self.focus}
+        others = {
+            name: axis
+            for name, axis in self.axes.items()
+            if name not in self.focus and self.covariates.matters(name)
+        }
         averaged = [name for name, axis in others.items() if len(axis) > 1]
         held = [self.covariates.all[name].stated(axis[0]) for name, axis in others.items() if len(axis) == 1]
         weights = "equal" if self.weights == "rows" else self.weights

@@ -43,25 +43,30 @@ class ScoredFit:
         self.cautions = ["The test ignores the clusters."] * (self.model.units is not None)
 
     def by_score(self, g: int) -> tuple[RowGroups, list[str]]:
-        """Rank r of n goes to group max(1, ceil((r - 1) g / (n - 1)))."""
+        """Rank r of n goes to group max(1, ceil((r - 1) g / (n - 1))), and tied scores to that of their mean rank.
+
+        Dividing ties by the rows' order would divide them by the response, in any table that is sorted by it.
+        """
         check_count("groups", g, 2)
-        order = np.argsort(self.scores, kind="stable")
-        ranks = np.cumsum(self.forecast.weights[order])
-        if (n := ranks[-1]) <= g:
+        weights, tie = self.forecast.weights, np.unique(self.scores, return_inverse=True)[1]
+        sizes = np.bincount(tie, weights)
+        if (n := sizes.sum()) <= g:
             raise ValueError(f"{n:g} cases are too few for {g} groups.")
-        if np.ptp(self.scores) == 0:
+        if len(sizes) == 1:
             raise ValueError("Every row has the same fitted score, so there is nothing to group by.")
-        last = np.r_[1 + np.floor(np.arange(1, g) * (n - 1) / g), n]
-        ends = np.union1d(ranks, last)
-        rows, groups = order[np.searchsorted(ranks, ends)], np.searchsorted(last, ends)
+        last = np.r_[1 + np.floor(np.arange(1, g) * (n - 1) / g), np.inf]
+        used, groups = np.unique(
+            np.searchsorted(last, np.cumsum(sizes) - (sizes - 1) / 2), return_inverse=True
+        )
         cautions = []
-        if not 6 <= g <= (most := n / (5 * self.n_levels)):
-            cautions.append(f"{g} groups is outside the advised range, from 6 to n/5c = {most:.1f}.")
-        if ((np.diff(groups) > 0) & (np.diff(self.scores[rows]) == 0)).any():
-            cautions.append(
-                "Tied scores are split between groups, so the result depends on the order of the rows."
+        if not 6 <= len(used) <= (most := n / (5 * self.n_levels)):
+            tied = (
+                f"Tied scores stay together, which leaves {len(used)} groups. That"
+                if len(used) < g
+                else f"{g} groups"
             )
-        return RowGroups(rows, np.diff(ends, prepend=0), groups, list(range(1, g + 1))), cautions
+            cautions.append(f"{tied} is outside the advised range, from 6 to n/5c = {most:.1f}.")
+        return RowGroups(np.arange(len(tie)), weights, groups[tie], list(range(1, len(used) + 1))), cautions
 
     def tables(self, grouping: RowGroups) -> dict[str, pd.DataFrame]:
         rows, weights, groups, labels = grouping

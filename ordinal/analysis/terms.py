@@ -4,16 +4,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
+from ordinal._types import Floats
 from ordinal.analysis.refits import NO_LIKELIHOOD, attempt
 from ordinal.analysis.requirements import model_of, ordinal_model_of, warn_if_unsound
 from ordinal.analysis.small_samples import likelihood_ratio_note
-from ordinal.base.hypotheses import chi_square_tail
+from ordinal.base.hypotheses import Statistic, chi_square_tail, table_of_tests
 from ordinal.base.model import Model
 from ordinal.base.noted import WholeTable
-from ordinal.base.result import Result
+from ordinal.base.result import Result, linear_forms
 from ordinal.formula.syntax import Term, label, parse, sides, spell, updated
 from ordinal.messages import suggestion
+from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
 
 
@@ -72,6 +75,43 @@ def _one_at_a_time(
     return table
 
 
+def _by_wald(
+    fit: Result, purpose: str, terms: Sequence[Term], changed: Callable[[Term], Model]
+) -> pd.DataFrame:
+    """For fits without a likelihood: is each larger model's estimate within the original model?"""
+    warn_if_unsound(fit, purpose)
+    tests, notes = {}, []
+    for term in terms:
+        larger, note = attempt(changed(term), fit)
+        if larger is None or not larger.converged:
+            tests[label(term)] = Statistic(np.nan, 0)
+        else:
+            tests[label(term)] = test = linear_forms(larger, _further_effects(fit, larger)).joint_test()
+            if np.isnan(test.statistic):
+                note = (
+                    "The design has too few degrees of freedom."
+                    if test.df
+                    else "The term is aliased with others."
+                )
+        notes.append(note)
+    return WholeTable(table_of_tests(tests).assign(note=notes))
+
+
+def _further_effects(small: Result, large: Result) -> Floats:
+    """Forms in the larger model's parameters that are zero in the smaller one."""
+    assert isinstance(large, OrdinalResult)
+    known, names = set(small.estimates.estimable_names), large.estimates.estimable_names
+    new = np.array([name not in known for name in names])
+    forms, thresholds = np.eye(len(names))[new], large.predictor().layout.thresholds
+    # A location effect that the new nominal effects absorb is their common part, which is not in question.
+    common = []
+    for column in known.difference(names):
+        own = [f"{name}.{column}" for name in thresholds.names]
+        if thresholds.shift is not None and set(own) <= set(names):
+            common.append(forms[:, [names.index(name) for name in own]] @ thresholds.shift)
+    return linalg.null_space(np.array(common)).T @ forms if common else forms
+
+
 def drop1(fit: Result, scope: str | Sequence[str] | None = None) -> pd.DataFrame:
     """Test each term by refitting without it, on the same rows.
 
@@ -124,7 +164,9 @@ def add1(fit: Result, scope: str | Sequence[str]) -> pd.DataFrame:
 
 def _part_test(fit: OrdinalResult, part: str, scope: str | Sequence[str] | None) -> pd.DataFrame:
     model = ordinal_model_of(fit, f"{part}_test")
-    fit.estimates.check_likelihood(f"{part}_test")
+    by_wald = fit.estimates.objective == "pseudo-likelihood"
+    if not by_wald:
+        fit.estimates.check_likelihood(f"{part}_test")
     parts = {"nominal": model.nominal.terms, "scale": model.scale.terms}
     terms = (
         [*model.design.terms, *parts["nominal"], *parts["scale"]]
@@ -133,15 +175,18 @@ def _part_test(fit: OrdinalResult, part: str, scope: str | Sequence[str] | None)
     )
     terms = [term for term in dict.fromkeys(terms) if set(term) not in map(set, parts[part])]
     model = model.with_variables(text for term in terms for text in term)
-    return _one_at_a_time(
-        fit, f"{part}_test", terms, lambda t: model.with_parts(**{**parts, part: [*parts[part], t]})
-    )
+
+    def changed(term: Term) -> OrdinalModel:
+        return model.with_parts(**{**parts, part: [*parts[part], term]})
+
+    return (_by_wald if by_wald else _one_at_a_time)(fit, f"{part}_test", terms, changed)
 
 
 def nominal_test(fit: OrdinalResult, scope: str | Sequence[str] | None = None) -> pd.DataFrame:
     """Test proportional odds term by term: does the term need its own effect at each threshold?
 
     The table is as for `drop1`. A refit that fails, or whose thresholds cross, has NaN, and its reason in `note`.
+    Under a survey's design or sampling weights, the tests are Wald's.
 
     Examples
     --------

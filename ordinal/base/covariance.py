@@ -11,6 +11,8 @@ from scipy import sparse
 
 from ordinal._types import Floats, Ints, Matrix
 from ordinal.base.estimates import Estimates
+from ordinal.base.survey import Replicated, Stratified
+from ordinal.design.frame import Frame
 from ordinal.likelihood.curvature import dense
 from ordinal.messages import check_choice
 
@@ -21,6 +23,8 @@ FEW_CLUSTERS = 20
 class Covariance:
     kind: str = "nonrobust"
     sampling: bool = False
+    design: Stratified | Replicated | None = None
+    df: float = np.inf
 
     @classmethod
     def of(cls, cov_type: str | None, groups: Any, weight_type: str | None) -> "Covariance":
@@ -34,6 +38,15 @@ class Covariance:
         if sampling and cov_type == "nonrobust":
             raise ValueError('Sampling weights need cov_type="HC0" or "cluster".')
         return cls(cov_type, sampling)
+
+    @classmethod
+    def of_survey(cls, design: Stratified | Replicated, frame: Frame, df: float | None) -> "Covariance":
+        if (df := df or design.df(frame.extras.get("unit"))) < 1:
+            raise ValueError(
+                "No stratum has two PSUs with fitted rows, so the design leaves no degrees of freedom. "
+                "Widen the subset, or pass df=."
+            )
+        return cls("survey", True, design, df)
 
     @property
     def robust(self) -> bool:
@@ -64,18 +77,26 @@ class Covariance:
         if not self.robust:
             return estimates
         objective = "pseudo-likelihood" if self.sampling else estimates.objective
-        return replace(estimates, meat=meat(), cov_type=self.kind, objective=objective)
+        return replace(estimates, meat=meat(), cov_type=self.kind, objective=objective, df=self.df)
 
     def notes(self, clusters: Ints | None) -> list[str]:
+        if self.design is not None:
+            return [f"Survey design: {self.design}. Tests use t on {self.df:g} degrees of freedom."]
         notes = ["Sampling weights: logLik is a pseudo-likelihood, so there is no AIC."] * self.sampling
         if self.kind == "cluster" and clusters is not None:
             return [*notes, f"Standard errors are clustered, on {len(np.unique(clusters)):,} groups."]
         return notes + ["Standard errors are robust (HC0)."] * self.robust
 
     def cautions(self, clusters: Ints | None) -> list[str]:
-        if not self.robust or clusters is None or (count := len(np.unique(clusters))) >= FEW_CLUSTERS:
+        if (
+            not self.robust
+            or self.design
+            or clusters is None
+            or (count := len(np.unique(clusters))) >= FEW_CLUSTERS
+        ):
             return []
         return [
             f"The standard errors rest on only {count} clusters. With fewer than {FEW_CLUSTERS} they tend to be too "
-            "small, and z tests reject too often. Model the clusters instead: as a factor, or as a random effect."
+            "small, and z tests reject too often. Model the clusters, as a factor or a random effect; or for "
+            "t tests in clm, pass survey=Survey(psu=...) in place of groups=."
         ]

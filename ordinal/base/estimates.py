@@ -35,7 +35,7 @@ class Estimates:
     meat: Floats | None = None
     cov_type: str = "nonrobust"
     df: float = np.inf
-    objective: Literal["likelihood", "pseudo-likelihood", "penalised"] = "likelihood"
+    objective: Literal["likelihood", "pseudo-likelihood", "penalised", "pooled"] = "likelihood"
 
     @classmethod
     def of_solution(
@@ -51,9 +51,12 @@ class Estimates:
 
     def check_likelihood(self, purpose: str) -> None:
         """Stop, or warn, where likelihood ratios do not have their usual distribution."""
-        if self.objective == "pseudo-likelihood":
+        if lacking := {"pseudo-likelihood": "sampling weights", "pooled": "pooled imputations"}.get(
+            self.objective
+        ):
             raise ValueError(
-                f"{purpose} needs a likelihood, which sampling weights do not give. Use Wald's method."
+                f"{purpose} needs a likelihood, which {lacking} do not give. Use Wald's method: wald_test, anova of "
+                "one fit, or conf_int."
             )
         if self.objective == "penalised":
             raise ValueError(f"{purpose} needs a maximum likelihood fit, not a penalised one.")

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ordinal._types import Floats, Ints, Seed
 from ordinal.base.model import Model
+from ordinal.base.survey import Replicated, Stratified
 from ordinal.messages import check_count, check_fraction, counted, warn
 
 MOST_CASES = 10**7  # beyond which cases are divided by counts, not one by one
@@ -31,12 +32,23 @@ class Cases:
     group: Ints
     counts: Ints
     strata: Ints | None
+    design: Stratified | None = None
+    psu: Ints | None = None  # of each group, in the design
 
     @classmethod
     def of(cls, model: Model) -> "Cases":
         n = len(model.frame)
+        if isinstance(design := model.covariance.design, Replicated):
+            raise ValueError(
+                "Replicate weights do not say which rows share a PSU, so the rows cannot be resampled or divided "
+                "at random. The fit's own errors come from the replicates; for evaluate, give folds= a column."
+            )
         if model.units is not None:
             labels, group = np.unique(model.units, return_inverse=True)
+            if design is not None:
+                return cls(
+                    group, np.ones(len(labels), dtype=np.int64), design.stratum[labels], design, labels
+                )
             return cls(group, np.ones(len(labels), dtype=np.int64), None)
         counts = model.weights.astype(np.int64) if model.counts_cases else np.ones(n, dtype=np.int64)
         return cls(np.arange(n), counts, model.strata)
@@ -73,6 +85,8 @@ class Cases:
         return self._split(np.bincount(self._shuffled(rng)[chosen], minlength=len(self.counts)))
 
     def resample(self, rng: np.random.Generator) -> Floats:
+        if self.design is not None:
+            return self.design.resample(rng)[self.psu][self.group]
         return (rng.multinomial(self.total, self.counts / self.total) / self.counts)[self.group]
 
 

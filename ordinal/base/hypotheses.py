@@ -1,6 +1,6 @@
 """The result of a test."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -19,28 +19,59 @@ def chi_square_tail(statistic: ArrayLike, df: ArrayLike) -> Floats:
 
 
 class Statistic(NamedTuple):
+    """A chi-square; or with `df_denom`, an F."""
+
     statistic: float
     df: int
+    df_denom: float | None = None
+
+    @classmethod
+    def of_wald(cls, wald: float, k: int, df: float) -> "Statistic":
+        """Where the covariance has `df` degrees of freedom, as Hotelling's does."""
+        if np.isinf(df):
+            return cls(wald, k)
+        return cls((df - k + 1) * wald / (k * df), k, df - k + 1) if 0 < k <= df else cls(np.nan, k, np.nan)
+
+    @property
+    def pvalue(self) -> float:
+        if self.df_denom is None or np.isinf(self.df_denom):
+            return float(chi_square_tail(self.statistic * (1 if self.df_denom is None else self.df), self.df))
+        return float(special.fdtrc(self.df, self.df_denom, max(self.statistic, 0)))
 
 
 def table_of_tests(tests: Mapping[str, Statistic]) -> pd.DataFrame:
     table = pd.DataFrame(list(tests.values()), list(tests), Statistic._fields)
-    return table.assign(pvalue=chi_square_tail(table["statistic"].astype(float), table["df"].astype(float)))
+    table = (
+        table.astype({"df_denom": float})
+        if table["df_denom"].notna().any()
+        else table.drop(columns="df_denom")
+    )
+    return table.assign(pvalue=[test.pvalue for test in tests.values()])
 
 
 @dataclass(repr=False)
 class ChiSquareTest(Summarised):
-    """A test's `statistic`, `df` and `pvalue`. Its `tables`, such as `observed`, are attributes too."""
+    """A test's `statistic`, `df` and `pvalue`. Its `tables`, such as `observed`, are attributes too.
+
+    With `df_denom`, as under a survey's design or after pooling, the statistic is an F.
+    """
 
     name: str
     statistic: float
     df: int
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)
+    df_denom: float | None = None
+
+    @classmethod
+    def of(
+        cls, name: str, test: Statistic, tables: dict[str, pd.DataFrame], cautions: Sequence[str] = ()
+    ) -> "ChiSquareTest":
+        return cls(name, test.statistic, test.df, tables, list(cautions), test.df_denom)
 
     @property
     def pvalue(self) -> float:
-        return float(chi_square_tail(self.statistic, self.df))
+        return Statistic(self.statistic, self.df, self.df_denom).pvalue
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in vars(self).get("tables", ()):
@@ -54,5 +85,12 @@ class ChiSquareTest(Summarised):
 
     def summary(self) -> Summary:
         header = {"statistic": f"{self.statistic:.4f}", "df": f"{self.df:g}", "pvalue": f"{self.pvalue:.4g}"}
+        if self.df_denom is not None:
+            header = {
+                "F": header["statistic"],
+                "df": header["df"],
+                "df_denom": f"{self.df_denom:.4g}",
+                "pvalue": header["pvalue"],
+            }
         tables = {name.capitalize(): table for name, table in self.tables.items()}
         return Summary(self.name, {}, header, tables, [f"Warning: {caution}" for caution in self.cautions])

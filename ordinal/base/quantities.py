@@ -54,21 +54,33 @@ class Quantities:
         values = self.values[first] - self.values[second]
         return Estimated(values, np.sqrt(np.maximum(variances, 0)), self.estimates.df)
 
-    def joint_test(self, null: Floats | float = 0.0) -> Statistic:
-        """Wald's. Redundant hypotheses do not add to its degrees of freedom."""
-        departures, gradients = self.values - null, self.gradients
-        if not len(departures):
-            return Statistic(np.nan, 0)
-        size = np.maximum(np.linalg.norm(gradients, axis=1), 1e-300)
-        left, spread, span = np.linalg.svd(gradients / size[:, None], full_matrices=False)
-        rank = int((spread > 1e-12 * spread[0]).sum())
-        departures = departures / size
-        rotated = left[:, :rank].T @ departures
-        if np.abs(left[:, :rank] @ rotated - departures).max() > 1e-6 * (1 + np.abs(departures).max()):
+    def independent_forms(self, null: Floats | float) -> Floats:
+        """Combinations whose gradients are orthonormal, as many as there are hypotheses that are not redundant."""
+        size = np.maximum(np.linalg.norm(self.gradients, axis=1), 1e-300)
+        left, spread, _ = np.linalg.svd(self.gradients / size[:, None], full_matrices=False)
+        left, departures = (
+            left[:, : (rank := int((spread > 1e-12 * spread[0]).sum()))],
+            (self.values - null) / size,
+        )
+        if np.abs(left @ (departures @ left) - departures).max() > 1e-6 * (1 + np.abs(departures).max()):
             raise ValueError("The hypotheses contradict each other.")
-        rotated /= spread[:rank]
-        covariance = span[:rank] @ self.estimates.solver_covariance @ span[:rank].T
-        # A sandwich from few clusters is singular, and cannot test so many hypotheses at once.
-        if not np.isfinite(covariance).all() or np.linalg.cond(covariance) > 1e14:
-            return Statistic(np.nan, rank)
-        return Statistic(float(rotated @ np.linalg.solve(covariance, rotated)), rank)
+        return (left / spread[:rank]).T / size
+
+    def departures(self, forms: Floats, null: Floats | float) -> "Quantities":
+        return self.mapped(lambda values, gradients: (forms @ (values - null), forms @ gradients))
+
+    def joint_test(self, null: Floats | float = 0.0) -> Statistic:
+        """Wald's."""
+        if not len(self.values):
+            return Statistic(np.nan, 0)
+        own = self.departures(self.independent_forms(null), null)
+        return Statistic.of_wald(
+            quadratic_form(own.values, own.covariance), len(own.values), self.estimates.df
+        )
+
+
+def quadratic_form(values: Floats, covariance: Floats) -> float:
+    """NaN if the covariance is singular, as a sandwich from few clusters is."""
+    if not np.isfinite(covariance).all() or np.linalg.cond(covariance) > 1e14:
+        return np.nan
+    return float(values @ np.linalg.solve(covariance, values))

@@ -80,7 +80,7 @@ class Fitted(Summarised):
 class Result(Fitted):
     """One fitted model, with the attributes that statsmodels' results have.
 
-    Analyses and plots reach it through `model`, `estimates`, `diagnostics`, `derive` and `predictor`.
+    Analyses and plots reach it through `model`, `estimates`, `diagnostics`, `members`, `derive` and `predictor`.
     """
 
     llf: float
@@ -94,6 +94,15 @@ class Result(Fitted):
     def derive(self, compute: Callable[[Self], Linearised]) -> Quantities:
         """Numbers that are a function of the fit, with their uncertainty."""
         return Quantities(*compute(self), self.estimates)
+
+    @property
+    def members(self) -> Sequence[Self]:
+        """The fits to single tables that this one stands for: itself, unless it is pooled."""
+        return [self]
+
+    def _combined(self, parts: list[Estimated]) -> Estimated:
+        """From what each member estimates."""
+        return parts[0]
 
     @property
     def cov_type(self) -> str:
@@ -116,6 +125,11 @@ class Result(Fitted):
     @property
     def df_resid(self) -> float:
         return self.nobs - self.n_params
+
+    @property
+    def df_design(self) -> float:
+        """The degrees of freedom of a survey's design; infinite without one."""
+        return self.members[0].estimates.df
 
     def _labelled(self, values: Floats) -> pd.Series:
         return pd.Series(self.estimates.spread(values), index=self._index)
@@ -169,6 +183,8 @@ class Result(Fitted):
         return self.estimates.condition
 
     def _criterion(self, name: str) -> float:
+        if self.cov_type in ("survey", "pooled"):
+            self.estimates.check_likelihood(name.upper())
         if self.estimates.objective == "pseudo-likelihood":
             return np.nan
         return float(information_criteria(self.llf, self.n_params, self.nobs)[name])
@@ -295,9 +311,15 @@ class Result(Fitted):
         self.estimates.check_errors()
         tested = linear_forms(self, forms[:, self.estimates.estimable])
         table = tested.each().tests(pd.Index(labels), values)
-        return ChiSquareTest("Wald test", *tested.joint_test(values), {"table": table})
+        test = tested.joint_test(values)
+        singular = f"The covariance is too ill determined to test {test.df} hypotheses at once."
+        return ChiSquareTest.of(
+            "Wald test", test, {"table": table}, [singular] * bool(np.isnan(test.statistic))
+        ).warned()
 
     def _likelihood_header(self) -> dict[str, str]:
+        if self.cov_type == "survey":
+            return {"nobs": f"{self.nobs:.10g}", "df": f"{self.estimates.df:g}"}
         values = {"logLik": self.llf, "AIC": self.aic, "BIC": self.bic, "AICc": self.aicc}
         return {"nobs": f"{self.nobs:.10g}", **{name: f"{value:.2f}" for name, value in values.items()}}
 
@@ -322,6 +344,10 @@ def announced(fit: F) -> F:
 
 
 def training_model(fit: Fitted, purpose: str) -> "Model":
+    if isinstance(fit, Result) and len(fit.members) > 1:
+        raise ValueError(
+            f"{purpose} works on one table, not on pooled fits. Apply it to each of the fit's members."
+        )
     if fit.model is None:
         raise ValueError(
             f"{purpose} needs the training rows, which a loaded model or a fit on Dask does not hold. "

@@ -12,7 +12,8 @@ import pandas as pd
 MOST_ROWS = 60  # of a table, on screen; the other formats are whole
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = "Signif. codes: 0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
-_P_VALUES = ("Pr(>|z|)", "pvalue")
+_STARRED = ("Pr(>|z|)", "Pr(>|t|)")
+_P_VALUES = (*_STARRED, "pvalue")
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -46,7 +47,7 @@ def _format_column(name: str, column: pd.Series) -> list[str]:
         0
         if name in ("df", "rank", "group") and (finite == finite.round()).all()
         else 3
-        if name == "z value"
+        if name in ("z value", "t value")
         else 4
     )
 
@@ -69,10 +70,8 @@ def _cells(table: pd.DataFrame, most: int | None = None) -> list[list[str]]:
         ["", *labels],
         *([str(name), *_format_column(str(name), values)] for name, values in table.items()),
     ]
-    if _P_VALUES[0] in table:
-        columns.append(
-            ["", *(next((mark for cut, mark in _STARS if p < cut), "") for p in table[_P_VALUES[0]])]
-        )
+    for name in table.columns.intersection(_STARRED):
+        columns.append(["", *(next((mark for cut, mark in _STARS if p < cut), "") for p in table[name])])
     rows = [list(row) for row in zip(*columns, strict=True)]
     if hidden:
         rows.insert(11, [f"... {hidden:,} more", *[""] * (len(columns) - 1)])
@@ -109,7 +108,9 @@ class Summary:
         return header + [(title, _cells(table, most)) for title, table in self.tables.items()]
 
     def _footnotes(self) -> list[str]:
-        return [_LEGEND] * any(_P_VALUES[0] in table for table in self.tables.values()) + self.notes
+        return [_LEGEND] * any(
+            name in table for table in self.tables.values() for name in _STARRED
+        ) + self.notes
 
     def as_text(self) -> str:
         width = max(map(len, self.lines), default=0) + 1

@@ -68,12 +68,15 @@ class Table:
             hint = suggestion(name, self._keys)
         return ValueError(f"{self.argument} has no column {name!r}. {hint}")
 
+    def position(self, name: str) -> int:
+        if name not in self._keys:
+            raise self.unknown(name)
+        return self._keys[name]
+
     def series(self, name: str) -> pd.Series:
         if name not in self._series:
-            if name not in self._keys:
-                raise self.unknown(name)
             # By position: to look up a label pandas swaps the warning filters, which is unsafe in threads.
-            series = self.data.iloc[:, self._keys[name]]
+            series = self.data.iloc[:, self.position(name)]
             self._series[name] = series if _COPY_ON_WRITE else series.copy()
         return self._series[name]
 

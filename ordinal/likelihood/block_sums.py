@@ -67,14 +67,14 @@ class Sums:
 
 
 def block_sums(layout: Layout, x: Floats, information: bool, rows: Rows) -> Sums:
-    alpha, beta, zeta, family = layout.split(x)
+    theta, beta, zeta, family = layout.split(x)
     n, m, sign = len(rows), len(layout.thresholds), family.slope_sign
     sums = BlockSums(
         family.kernel(m),
         layout.nominal.in_place(rows.nominal, n),
         layout.location.in_place(rows.location, n, sign),
         layout.scale.in_place(rows.scale, n),
-        layout.thresholds.expand(alpha),
+        theta,
         np.concatenate([beta, zeta]),
     )
     offset = None if rows.offset is None else sign * rows.offset
@@ -106,19 +106,22 @@ class OrdinalLikelihood:
         with np.errstate(invalid="ignore", over="ignore"):
             return self.source.reduce(partial(block_sums, self.layout, x, information))
 
+    def _gradient(self, sums: Sums) -> Floats:
+        return np.concatenate([self.layout.by_alpha(sums.theta_score.T), sums.slope_score])
+
     def _value_and_gradient(self, x: Floats) -> Floats:
         sums = self._sums(x, information=False)
-        return np.r_[sums.loglik, sums.gradient(self.layout.thresholds)]
+        return np.r_[sums.loglik, self._gradient(sums)]
 
     def __call__(self, x: Floats) -> Evaluation:
-        thresholds, shaped = self.layout.thresholds, self.layout.family.link.has_shape
+        shaped = self.layout.family.link.has_shape
         if self._last and np.abs(x - self._last[0]).max(initial=0) < NEGLIGIBLE_STEP:
             sums = self._sums(x, information=False)
-            return Evaluation(sums.loglik, sums.gradient(thresholds), self._last[1])
+            return Evaluation(sums.loglik, self._gradient(sums), self._last[1])
         sums = self._sums(x, information=True)
         if not np.isfinite(sums.loglik):
             return Evaluation(-np.inf, x, None)
-        gradient, information = sums.gradient(thresholds), sums.information(thresholds)
+        gradient, information = self._gradient(sums), self.layout.information(sums.information)
         if not shaped:
             # Scale terms can form a curved ridge, which a matrix from just beside it would hide.
             self._last = None if len(self.layout.scale) else (x, information)

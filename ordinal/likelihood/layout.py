@@ -1,14 +1,16 @@
 """The parameter vector of an ordinal model: the solver's version, the user's, and the map between them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ordinal._types import Bools, Floats, Matrix
 from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored, unestimable
+from ordinal.likelihood.curvature import Bordered, Dense
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.rows import Rows, RowSource
 from ordinal.likelihood.thresholds import Thresholds
@@ -18,7 +20,7 @@ MANY_THRESHOLDS = 64  # beyond which threshold blocks are kept sparse
 
 
 class Parameters(NamedTuple):
-    alpha: Floats  # threshold parameters x (1 + nominal columns)
+    theta: Floats  # thresholds x (1 + nominal columns)
     beta: Floats
     zeta: Floats
     family: Family
@@ -51,10 +53,19 @@ class Layout:
     location: Basis
     scale: Basis
     aliases: list[Aliases] = field(default_factory=list)
+    constraints: list[Thresholds] = field(
+        default_factory=list
+    )  # each nominal column's J, unless all have the thresholds'
 
     @classmethod
     def of(
-        cls, family: Family, thresholds: Thresholds, factored: Factored, widths: list[int], centre_scale: bool
+        cls,
+        family: Family,
+        thresholds: Thresholds,
+        factored: Factored,
+        widths: list[int],
+        centre_scale: bool,
+        constraints: Sequence[Thresholds] = (),
     ) -> "Layout":
         """`widths` count the nominal, location and scale columns.
 
@@ -62,10 +73,13 @@ class Layout:
         """
         nominal, location, scale = np.split(np.arange(sum(widths)), np.cumsum(widths)[:2])
         shifts = thresholds.shift is not None
-        # Nominal effects can stand in for a location effect only if the thresholds can shift together.
+        # A nominal effect can stand in for a location effect only if it can shift all thresholds together.
+        shifting = np.array(
+            [own.shift is not None for own in constraints or [thresholds] * len(nominal)], dtype=bool
+        )
         parts = [
             (nominal, nominal[:0], True, True),
-            (location, nominal if shifts else nominal[:0], shifts, shifts),
+            (location, nominal[shifting], shifts, shifts),
             (scale, nominal[:0], True, centre_scale),
         ]
         bases, aliases = [], []
@@ -77,12 +91,16 @@ class Layout:
             keep = factored.independent(columns, constant)
             bases.append(factored.basis(own, keep[len(before) :], centred))
             aliases += factored.aliases(columns, keep, constant)
-        return cls(family, thresholds, bases[0], bases[1], bases[2], aliases)
+        return cls(family, thresholds, bases[0], bases[1], bases[2], aliases, list(constraints))
 
     @cached_property
     def blocks(self) -> list[slice]:
         """Thresholds with nominal effects; location; scale; shape."""
-        sizes = [self.thresholds.size * (1 + len(self.nominal)), len(self.location), len(self.scale)]
+        sizes = [
+            self.thresholds.size + sum(self.structures[j].size for j in self.nominal.kept),
+            len(self.location),
+            len(self.scale),
+        ]
         edges = np.cumsum([0, *sizes, self.family.link.has_shape]).tolist()
         return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
 
@@ -91,9 +109,61 @@ class Layout:
 
     @property
     def estimable(self) -> Bools:
-        by_column = np.repeat(np.r_[True, self.nominal.estimable], self.thresholds.size)
+        by_column = np.repeat(
+            np.r_[True, self.nominal.estimable], [own.size for own in (self.thresholds, *self.structures)]
+        )
         shape = np.ones(int(self.family.link.has_shape), dtype=bool)
         return np.r_[by_column, self.location.estimable, self.scale.estimable, shape]
+
+    @property
+    def structures(self) -> list[Thresholds]:
+        """The J of each nominal column."""
+        return self.constraints or [self.thresholds] * self.nominal.size
+
+    @cached_property
+    def _free(self) -> "Layout":
+        """Under constraints the solver's parameters span a subspace of those of this flexible layout."""
+        return (
+            replace(self, thresholds=self.thresholds.flexible, constraints=[]) if self.constraints else self
+        )
+
+    @property
+    def _embedding(self) -> Floats:
+        return linalg.block_diag(
+            self.thresholds.dense, *(self.constraints[j].dense for j in self.nominal.kept)
+        )
+
+    @cached_property
+    def _restriction(self) -> Floats | None:
+        """An orthonormal basis of that subspace, in the first block."""
+        if not self.constraints:
+            return None
+        conditioning = linalg.block_diag(1, self.nominal.internal(np.eye(len(self.nominal))))
+        conditioning[0, 1:] = self.nominal.centre
+        return np.linalg.qr(np.kron(conditioning, np.eye(len(self.thresholds))) @ self._embedding)[0]
+
+    def _widened(self, first_block: Floats, size: int | None = None) -> Floats:
+        return linalg.block_diag(first_block, np.eye((size or len(self)) - self.blocks[0].stop))
+
+    def by_alpha(self, by_theta: Floats) -> Floats:
+        """Gradients in the first block, from those in theta along two last axes: 1 + nominal columns, thresholds."""
+        J = self._free.thresholds.matrix
+        flat = by_theta if J is None else by_theta @ J
+        flat = flat.reshape(*flat.shape[:-2], flat.shape[-2] * flat.shape[-1])
+        return flat if self._restriction is None else flat @ self._restriction
+
+    def without_nominal_effects(self, alpha: Floats) -> Floats:
+        """The first block, for the thresholds' own parameters."""
+        if self._restriction is None:
+            return np.r_[alpha, np.zeros(self.blocks[0].stop - len(alpha))]
+        return self.thresholds.expand(alpha) @ self._restriction[: len(self.thresholds)]
+
+    def information(self, build: Callable[[Thresholds], Dense | Bordered]) -> Dense | Bordered:
+        """Without the link's shape. `build` gives it for a J that all nominal columns share."""
+        free = build(self._free.thresholds)
+        if self._restriction is None:
+            return free
+        return Dense(free.matrix).within(self._widened(self._restriction, self.blocks[2].stop))
 
     @property
     def _rooted(self) -> bool:
@@ -104,13 +174,20 @@ class Layout:
         family = (
             self.family.with_shape(shape[0] ** 2 if self._rooted else shape[0]) if len(shape) else self.family
         )
-        return Parameters(alpha.reshape(1 + len(self.nominal), -1).T, beta, zeta, family)
+        alpha = alpha if self._restriction is None else self._restriction @ alpha
+        return Parameters(
+            self._free.thresholds.expand(alpha.reshape(1 + len(self.nominal), -1).T), beta, zeta, family
+        )
 
     def with_link(self, name: str) -> "Layout":
         return replace(self, family=replace(self.family, link=replace(self.family.link, name=name)))
 
     def to_user(self, x: Floats) -> tuple[Floats, Matrix]:
         """The estimable parameters on the user's scale, and their Jacobian."""
+        if self._restriction is not None:
+            basis, back = self._widened(self._restriction), self._widened(np.linalg.pinv(self._embedding))
+            values, jacobian = self._free.to_user(basis @ x)
+            return back @ values, back @ (jacobian @ basis)
         _, location, scale, shape = self.blocks
         k = self.thresholds.size
         # The Jacobian is [growth * identity, rest].
@@ -146,6 +223,10 @@ class Layout:
         return values, np.hstack([growth * np.eye(len(self), k), rest])
 
     def from_user(self, values: Floats) -> Floats:
+        if self._restriction is not None:
+            return self._free.from_user(self._widened(self._embedding) @ values) @ self._widened(
+                self._restriction
+            )
         alpha, beta, zeta, shape = (values[block] for block in self.blocks)
         shrink = np.exp(-self.scale.centre @ zeta)
         by_column, beta = alpha.reshape(1 + len(self.nominal), -1) * shrink, beta * shrink

@@ -28,10 +28,11 @@ def margins(layout: Layout, rows: Rows) -> sparse.csr_array:
             * np.where(ends >= own, (between >= own) & (between <= ends), (between >= ends) & (between < own))
         )
     at = Pointwise(layout, np.zeros(len(layout)), rows)
-    by_alpha = (
-        steps if layout.thresholds.matrix is None else sparse.csr_array(steps @ layout.thresholds.matrix)
-    )
-    parts = [by_alpha * column[row, None] for column in at.nominal.T]
+    by_alpha = sparse.hstack([steps * column[row, None] for column in at.nominal.T], format="csr")
+    if layout.thresholds.matrix is not None or layout.constraints:
+        by_alpha = by_alpha @ sparse.csr_array(
+            layout.by_alpha(np.eye(at.theta.size).reshape(-1, *at.theta.T.shape))
+        )
     return sparse.hstack(
-        [*parts, sparse.csr_array(at.location[row] * steps.sum(axis=1)[:, None])], format="csr"
+        [by_alpha, sparse.csr_array(at.location[row] * steps.sum(axis=1)[:, None])], format="csr"
     )

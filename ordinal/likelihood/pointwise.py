@@ -38,7 +38,7 @@ class Pointwise:
     def __init__(self, layout: Layout, x: Floats, rows: Rows) -> None:
         self.layout, self.x, self.rows = layout, x, rows
         n = len(rows)
-        self.alpha, beta, zeta, self.family = layout.split(x)
+        self.theta, beta, zeta, self.family = layout.split(x)
         self.nominal = np.column_stack([np.ones(n), layout.nominal.apply(rows.nominal, n)])
         self.location = self.family.slope_sign * layout.location.apply(rows.location, n)
         self.scale = layout.scale.apply(rows.scale, n)
@@ -51,16 +51,14 @@ class Pointwise:
 
     @cached_property
     def u(self) -> Floats:
-        theta = self.nominal @ self.layout.thresholds.expand(self.alpha).T
-        return (theta + self.shift[:, None]) * self.inverse_scale[:, None]
+        return (self.nominal @ self.theta.T + self.shift[:, None]) * self.inverse_scale[:, None]
 
     def chain(self, by_u: Floats) -> Floats:
         """Rows x parameters (without the link's shape), from a gradient in u."""
         by_theta = by_u * self.inverse_scale[:, None]
-        by_alpha = self.layout.thresholds.contract(by_theta.T).T
         return np.hstack(
             [
-                *(by_alpha * column[:, None] for column in self.nominal.T),
+                self.layout.by_alpha(row_by_row(self.nominal, by_theta)),
                 self.location * by_theta.sum(axis=1)[:, None],
                 self.scale * -(by_u * self.u).sum(axis=1)[:, None],
             ]
@@ -84,15 +82,11 @@ class Pointwise:
 
     def pulled_back(self, slopes: Slopes, outer: Outer) -> Floats:
         """Groups x levels x parameters (without the link's shape), from the probabilities' slopes in u."""
-        thresholds, by_theta = self.layout.thresholds, slopes.entries * self.inverse_scale[:, None]
-        sums, m = outer(by_theta, self.nominal), len(thresholds)
-        by_threshold = np.zeros((m, m + 1, len(sums), self.nominal.shape[1]))
-        by_threshold[slopes.threshold, slopes.level] = sums.transpose(1, 0, 2)
-        by_alpha = thresholds.contract(by_threshold).transpose(2, 1, 3, 0)
-        parts = [
-            by_alpha.reshape(len(sums), m + 1, self.alpha.size),
-            outer(slopes.by_level(by_theta), self.location),
-        ]
+        by_theta, (m, q) = slopes.entries * self.inverse_scale[:, None], self.theta.shape
+        sums = outer(by_theta, self.nominal)
+        by_threshold = np.zeros((len(sums), m + 1, q, m))
+        by_threshold[:, slopes.level, :, slopes.threshold] = sums.transpose(1, 0, 2)
+        parts = [self.layout.by_alpha(by_threshold), outer(slopes.by_level(by_theta), self.location)]
         if self.scale.shape[1]:
             parts.append(outer(slopes.by_level(-slopes.entries * self.u[:, slopes.threshold]), self.scale))
         return np.concatenate(parts, axis=2)

@@ -1,7 +1,7 @@
 """Threshold structures: theta = J alpha."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -52,12 +52,26 @@ class Thresholds:
         names = ["central.1", "central.2", *spacings[:-1]]
         return cls(threshold, labels, names, np.column_stack([~upper, upper, pairs[:, 1:]]))
 
+    @classmethod
+    def of_constraint(cls, term: str, given: Any, levels: Sequence[Any], reverse: bool) -> "Thresholds":
+        """A nominal term's own J, which may also be a vector."""
+        vector = not isinstance(given, str) and np.ndim(given) == 1
+        try:
+            structure = cls.of(np.reshape(given, (-1, 1)) if vector else given, levels, reverse)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"In the constraint on {term!r}: {error}") from error
+        return replace(structure, names=["pattern"]) if vector else structure
+
     def __len__(self) -> int:
         return len(self.labels)
 
     @property
     def size(self) -> int:
         return len(self.names)
+
+    @property
+    def flexible(self) -> "Thresholds":
+        return Thresholds("flexible", self.labels, self.labels)
 
     @property
     def dense(self) -> Floats:

@@ -53,8 +53,12 @@ def probabilities(
     settings = {
         name: covariates.all[name].code(at[name]) for name in chosen_names(at, covariates.all, "predictor")
     }
+    covariates = covariates.setting([x, *at])
     frame, kind = covariates.grid({**settings, x: grid}, len(grid)), "cum_prob" if cumulative else "prob"
-    found = covariates.predictor.estimated(frame, Estimand(kind, fit.levels))
+    estimand, rows = Estimand(kind, fit.levels), np.arange(len(grid))
+    found = fit.derive(
+        lambda own: estimand.from_probabilities(*covariates.of(own).averages(frame, np.ones(len(grid)), rows))
+    ).each()
     values, (lower, upper) = found.values, found.limits(alpha, probability=True)
     ax, colours = axes(ax, x, "P(Y ≤ level)" if cumulative else "probability"), level_colours(len(fit.levels))
     for k, level in enumerate(fit.levels[:-1] if cumulative else fit.levels):

@@ -1,6 +1,6 @@
 """Cumulative link models and the other ordinal families."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,11 +10,13 @@ from ordinal.base.call import Call, keywords
 from ordinal.base.covariance import Covariance
 from ordinal.base.result import announced
 from ordinal.base.starts import Start
+from ordinal.base.survey import Survey, design_columns, read_survey
 from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import Link
-from ordinal.models.clm.design import ordinal_fields, read_parts
+from ordinal.messages import listing
+from ordinal.models.clm.design import ordinal_fields, read_constraints, read_parts
 from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.solvers.newton import Control
@@ -29,6 +31,7 @@ def clm(
     threshold: str | ArrayLike = "flexible",
     scale: str | None = None,
     nominal: str | None = None,
+    constraints: Mapping[str, Any] | None = None,
     family: str = "cumulative",
     reverse: bool = False,
     sign: str = "up",
@@ -39,6 +42,7 @@ def clm(
     subset: PerRow | None = None,
     cov_type: str | None = None,
     groups: PerRow | None = None,
+    survey: Survey | None = None,
     start: Start = None,
     tol: float = 1e-6,
     step_tol: float = 1e-8,
@@ -60,6 +64,9 @@ def clm(
         A matrix J, with a row for each threshold, gives ``theta = J alpha``.
     scale, nominal : str, optional
         Formulas such as ``"~ x"``, for z and w.
+    constraints : dict, optional
+        A nominal term's own J, in place of the thresholds': a structure's name, a vector or a matrix, as in
+        ``{"x": "equidistant", "arm": [0, 0, 1]}``.
     family : {"cumulative", "sratio", "cratio", "acat"}
         The link applies to P(Y <= j), P(Y = j | Y >= j), P(Y > j | Y >= j) or P(Y = j+1 | j <= Y <= j+1).
     reverse : bool
@@ -80,6 +87,8 @@ def clm(
         By default ``"cluster"`` with `groups`, ``"HC0"`` with sampling weights, else ``"nonrobust"``.
     groups : str or array, optional
         The clusters.
+    survey : Survey, optional
+        A design with weights, strata and PSUs, or replicate weights. All errors and tests then follow it.
     start : array, dict, Series or result, optional
         Starting values, in the order or with the names of `params`.
     tol, step_tol : float
@@ -110,25 +119,46 @@ def clm(
         thread_count(n_jobs)
     kind, control = Family(family, Link(link), reverse, sign), Control(tol, step_tol, max_iter)
     covariance = Covariance.of(cov_type, groups, weight_type)
+    if survey is not None:
+        _check_survey(survey, options)
     if type(data).__module__.startswith("dask") and hasattr(data, "columns"):
         from ordinal.models.clm.partitioned import fit_partitioned  # Dask is optional
 
         return announced(fit_partitioned(formula, data, options, kind, control, covariance, start))
     call = Call(clm, formula, Table.of(data), options)
-    reader = TableReader(call.table, subset, reserved=[weights, groups, subset])
+    reader = TableReader(
+        call.table, subset, reserved=[weights, groups, subset, *(design_columns(survey) if survey else [])]
+    )
     response = reader.response(formula, levels, na_values)
     parts = read_parts(reader, formula, scale, nominal)
-    clusters = None if groups is None else reader.labels("groups", groups)
-    fields = ordinal_fields(
-        reader, parts, response, weights=reader.weights(weights, weight_type), unit=clusters
-    )
+    if survey is None:
+        clusters = None if groups is None else reader.labels("groups", groups)
+        fields = ordinal_fields(
+            reader, parts, response, weights=reader.weights(weights, weight_type), unit=clusters
+        )
+    else:
+        design, extras = read_survey(survey, reader)
+        fields = ordinal_fields(reader, parts, response, **extras)
+        covariance = Covariance.of_survey(design, fields["frame"], survey.df)
     model = OrdinalModel(
         call=call,
         family=kind,
         threshold=threshold,
+        constraints=read_constraints(constraints, fields["nominal"]),
         control=control,
         covariance=covariance,
         n_jobs=n_jobs,
         **fields,
     )
     return announced(model.fit(start))
+
+
+def _check_survey(survey: Survey, options: dict[str, Any]) -> None:
+    if not isinstance(survey, Survey):
+        raise TypeError(
+            f"survey must be a Survey(weights=..., strata=..., psu=...), not {type(survey).__name__}."
+        )
+    if given := [
+        name for name in ("weights", "weight_type", "groups", "cov_type") if options[name] is not None
+    ]:
+        raise ValueError(f"survey= takes the place of {listing(given)}. Give the weights and PSUs to Survey.")

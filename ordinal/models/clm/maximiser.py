@@ -43,7 +43,7 @@ class Maximiser:
 
     @cached_property
     def names(self) -> list[str]:
-        return self.design.parameter_names(self.layout.thresholds.names, self.layout.family.link.has_shape)
+        return self.design.parameter_names(self.layout)
 
     def solve(self, start: Start = None) -> Solution:
         layout = self.layout
@@ -82,9 +82,8 @@ class Maximiser:
             theta = theta * np.exp(self._mean("scale_offset"))
         if self.design.location.offsets and thresholds.shift is not None:
             theta = theta - family.slope_sign * self._mean("offset")
-        x[: thresholds.size] = (
-            thresholds.increasing(theta) if family.cumulative else thresholds.nearest(theta)
-        )
+        alpha = thresholds.increasing(theta) if family.cumulative else thresholds.nearest(theta)
+        x[self.layout.blocks[0]] = self.layout.without_nominal_effects(alpha)
         return x
 
     def from_scratch(self) -> Solution:
@@ -124,7 +123,7 @@ class Maximiser:
         diagnostics = diagnose(
             solution,
             estimates,
-            [*self.design.parameter_terms(layout.thresholds.names, layout.family.link.has_shape), *further],
+            [*self.design.parameter_terms(layout), *further],
             np.arange(len(estimates.names)) >= layout.thresholds.size,
             unit=self.unit,
             margins=(lambda: margins(layout, source)) if isinstance(source, Rows) else None,

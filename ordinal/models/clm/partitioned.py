@@ -29,7 +29,7 @@ from ordinal.likelihood.layout import Layout, factor_design
 from ordinal.likelihood.pointwise import row_scores
 from ordinal.likelihood.rows import Rows
 from ordinal.likelihood.thresholds import Thresholds
-from ordinal.models.clm.design import OrdinalDesign, read_parts
+from ordinal.models.clm.design import OrdinalDesign, column_constraints, read_constraints, read_parts
 from ordinal.models.clm.maximiser import Maximiser
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.solvers.newton import Control
@@ -98,8 +98,10 @@ def fit_partitioned(
     start: Start,
 ) -> OrdinalResult:
     weights, subset = options["weights"], options["subset"]
-    if options["groups"] is not None:
-        raise ValueError("Clustered standard errors (groups=) need a table in memory, not a Dask DataFrame.")
+    if options["groups"] is not None or options["survey"] is not None:
+        raise ValueError(
+            "Clustered standard errors (groups=) and survey= need a table in memory, not a Dask DataFrame."
+        )
     if not all(given is None or isinstance(given, str) for given in (weights, subset)):
         raise TypeError("With a Dask DataFrame, weights and subset must be given as text, not as arrays.")
     outline = Table(data._meta)  # noqa: SLF001 (Dask's documented outline)
@@ -134,8 +136,15 @@ def fit_partitioned(
     unit = sum(held.weight for held in contents) / sum(sizes) if covariance.sampling else 1.0
     used = [part for part, held in zip(partitions, contents, strict=True) if held.n_rows]
     source = Partitions(used, sizes, partial(_rows, plan, design, response, y, unit))
+    constraints = read_constraints(options["constraints"], nominal)
+    structures = column_constraints(constraints, nominal, thresholds, y.levels, family.reverse)
     layout = Layout.of(
-        family, thresholds, factor_design(source, sum(design.widths)), design.widths, not location.offsets
+        family,
+        thresholds,
+        factor_design(source, sum(design.widths)),
+        design.widths,
+        not location.offsets,
+        structures,
     )
     maximiser = Maximiser(design, layout, source, control)
     solution = maximiser.solve(start)

@@ -10,7 +10,7 @@ from ordinal._types import Floats, Labelled, Seed
 from ordinal.base.estimands import PREDICTION_TYPES, WITH_INTERVALS, Estimand, prediction
 from ordinal.base.noted import noted
 from ordinal.base.predictions import Prediction, indexed, simulated_levels, warn_of_aliased
-from ordinal.base.result import Result
+from ordinal.base.result import Result, training_model
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
@@ -52,7 +52,11 @@ class OrdinalResult(Result):
     def _parts(self) -> list[slice]:
         """Of `params`: thresholds with nominal effects; location; scale; shape."""
         layout = self._layout
-        sizes = [layout.thresholds.size * (1 + layout.nominal.size), layout.location.size, layout.scale.size]
+        sizes = [
+            sum(own.size for own in (layout.thresholds, *layout.structures)),
+            layout.location.size,
+            layout.scale.size,
+        ]
         edges = np.cumsum([0, *sizes, layout.family.link.has_shape]).tolist()
         return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
 
@@ -70,10 +74,10 @@ class OrdinalResult(Result):
 
     def _nominal_forms(self) -> Floats:
         """Nominal columns x thresholds x parameters: how far each column moves each threshold."""
-        J, count = self._layout.thresholds.dense, len(self._nominal_design.names)
-        forms = np.zeros((count, len(J), len(self.estimates.names)))
-        for column, form in enumerate(forms, 1):
-            form[:, column * J.shape[1] : (column + 1) * J.shape[1]] = J
+        layout, start = self._layout, self.n_intercepts
+        forms = np.zeros((layout.nominal.size, len(layout.thresholds), len(self.estimates.names)))
+        for form, structure in zip(forms, layout.structures, strict=True):
+            form[:, start : (start := start + structure.size)] = structure.dense
         return forms
 
     def nominal_thresholds(self, newdata: Any = None) -> pd.DataFrame:
@@ -161,18 +165,25 @@ class OrdinalResult(Result):
             name: own for name, own in terms.items() if own and name not in self.estimates.estimable_names
         }
 
-    def predictor(self, random: str | None = None) -> OrdinalPredictor:
-        """Predictions with their gradients."""
+    def predictor(self, random: str | None = None, otherwise: str = "conditional") -> OrdinalPredictor:
+        """Predictions with their gradients. A mixed model treats its effects as `random` says, or else `otherwise`."""
         if random is not None:
             raise ValueError("random= is for mixed models, and this fit has no random effects.")
         return OrdinalPredictor(self._design, self._layout, self.estimates)
 
-    def _frame(self, predictor: OrdinalPredictor, newdata: Any) -> Frame:
-        return (
-            self._training("Predicting without newdata").frame
-            if newdata is None
-            else predictor.frame(newdata)
+    def _frames(self, predictor: OrdinalPredictor, newdata: Any) -> list[Frame]:
+        """For each member."""
+        if newdata is not None:
+            return [predictor.frame(newdata)] * len(self.members)
+        first, *others = (
+            training_model(member, "Predicting without newdata").frame for member in self.members
         )
+        if not all(
+            frame.index.equals(first.index) or len(frame) == len(frame.table) == len(first)
+            for frame in others
+        ):
+            raise ValueError("The pooled fits used different rows, so pass newdata.")
+        return [first, *others]
 
     def _warn_of_gaps(self, predictor: OrdinalPredictor, frame: Frame, values: Floats) -> None:
         if crossed := np.isnan(values).any(axis=tuple(range(1, values.ndim))).sum():
@@ -180,7 +191,13 @@ class OrdinalResult(Result):
         warn_of_aliased(predictor.unestimable(frame), self.estimates)
 
     def predict(
-        self, newdata: Any = None, type: str = "prob", *, scores: Any = None, q: float = 0.5
+        self,
+        newdata: Any = None,
+        type: str = "prob",
+        *,
+        scores: Any = None,
+        q: float = 0.5,
+        random: str | None = None,
     ) -> Labelled:
         """Predict for new rows, or for those in the fit.
 
@@ -195,6 +212,10 @@ class OrdinalResult(Result):
         scores : list or dict, optional
             Each level's number, for the mean. By default the levels themselves if they are numbers, else 1, 2, ...
         q : float
+        random : {"conditional", "zero", "average"}, optional
+            For mixed models: with each known group at its conditional mode and a new group averaged over (the
+            default); with all random effects at zero; or averaged over them all. Only the first
+            needs the groups' columns.
 
         Returns
         -------
@@ -207,17 +228,16 @@ class OrdinalResult(Result):
                1      2      3      4      5
         0  0.021  0.201  0.502  0.2  0.076
         """
-        return self._predict(
-            self.predictor(), newdata, Estimand.of(type, PREDICTION_TYPES, self.levels, scores, q)
-        )
-
-    def _predict(self, predictor: OrdinalPredictor, newdata: Any, estimand: Estimand) -> Labelled:
-        frame = self._frame(predictor, newdata)
-        if estimand.kind == "linear":
-            values = predictor.linear(frame)
-        else:
-            self._warn_of_gaps(predictor, frame, values := predictor.probabilities(frame))
-        return estimand.predicted(values, frame, newdata is not None, predictor.notes)
+        estimand = Estimand.of(type, PREDICTION_TYPES, self.levels, scores, q)
+        predictors = [member.predictor(random) for member in self.members]
+        frames = self._frames(predictors[0], newdata)
+        parts = [
+            (own.linear if type == "linear" else own.probabilities)(frame)
+            for own, frame in zip(predictors, frames, strict=True)
+        ]
+        values = parts[0] if len(parts) == 1 else np.mean(parts, axis=0)
+        self._warn_of_gaps(predictors[0], frames[0], values)
+        return estimand.predicted(values, frames[0], newdata is not None, predictors[0].notes)
 
     def get_prediction(
         self,
@@ -227,11 +247,13 @@ class OrdinalResult(Result):
         *,
         scores: Any = None,
         q: float = 0.5,
+        random: str | None = None,
     ) -> Prediction:
         """Predictions with delta-method errors and intervals at level 1 - alpha.
 
         `type` is as in `predict`, without ``"class"``. Intervals for probabilities are built on the logit scale.
         A quantile has no standard error; its limits come from those of the cumulative probabilities.
+        A mixed model's default for `random` is ``"average"`` here.
 
         Returns
         -------
@@ -245,19 +267,15 @@ class OrdinalResult(Result):
                1      2      3      4      5
         0  0.085  0.087  0.064  0.014  0.005
         """
-        return self._get_prediction(
-            None, newdata, Estimand.of(type, WITH_INTERVALS, self.levels, scores, q), alpha
-        )
-
-    def _get_prediction(
-        self, random: str | None, newdata: Any, estimand: Estimand, alpha: float
-    ) -> Prediction:
+        estimand = Estimand.of(type, WITH_INTERVALS, self.levels, scores, q)
         self.estimates.check_errors()
-        predictor = self.predictor(random)
-        frame = self._frame(predictor, newdata)
-        found = predictor.estimated(frame, estimand)
-        self._warn_of_gaps(predictor, frame, found.values)
-        return prediction(found, estimand, alpha, frame, newdata is not None, predictor.notes)
+        predictors = [member.predictor(random, "average") for member in self.members]
+        frames = self._frames(predictors[0], newdata)
+        found = self._combined(
+            [own.estimated(frame, estimand) for own, frame in zip(predictors, frames, strict=True)]
+        )
+        self._warn_of_gaps(predictors[0], frames[0], found.values)
+        return prediction(found, estimand, alpha, frames[0], newdata is not None, predictors[0].notes)
 
     def simulate(self, n_sim: int = 1, newdata: Any = None, *, seed: Seed = None) -> pd.DataFrame:
         """Draw responses from the fit: a column for each simulation, and a draw for each row whatever its weight."""
@@ -279,8 +297,28 @@ class OrdinalResult(Result):
             "Threshold coefficients": thresholds.iloc[:, :3],
         }
 
+    @property
+    def _title(self) -> str:
+        return f"{TITLES[self._layout.family.name]} model"
+
     def _lines(self) -> dict[str, str]:
-        return {"formula": self.formula, **self._design.formulas(), **family_lines(self._layout.family)}
+        nominal, constraints = self._design.nominal, {}
+        for k, own in zip(nominal.term_of_column, self._layout.constraints, strict=False):
+            pattern = ", ".join(f"{value:g}" for value in own.dense[:, 0])
+            constraints[nominal.labels[k]] = (
+                f"pattern ({pattern})" if own.names == ["pattern"] else own.structure
+            )
+        stated = (
+            {"constraints": "; ".join(f"{term}: {text}" for term, text in constraints.items())}
+            if constraints
+            else {}
+        )
+        return {
+            "formula": self.formula,
+            **self._design.formulas(),
+            **stated,
+            **family_lines(self._layout.family),
+        }
 
     def summary(self) -> Summary:
         """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
@@ -289,7 +327,7 @@ class OrdinalResult(Result):
         nominal = f"Nominal effects add to the thresholds, so a positive one moves the response {sign}."
         header = self._header(link=family.link.name, threshold=self._layout.thresholds.structure)
         return Summary(
-            f"{TITLES[family.name]} model",
+            self._title,
             self._lines(),
             header,
             self._coefficient_tables(),

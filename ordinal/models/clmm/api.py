@@ -1,6 +1,6 @@
 """Cumulative link models with random effects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from ordinal.design.tables import Table
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import FIXED_LINKS, Link
 from ordinal.messages import check_choice, check_count
-from ordinal.models.clm.design import ordinal_fields, read_parts
+from ordinal.models.clm.design import ordinal_fields, read_constraints, read_parts
 from ordinal.models.clmm.design import read_random, settled_terms
 from ordinal.models.clmm.model import MixedModel
 from ordinal.models.clmm.result import MixedResult
@@ -30,6 +30,7 @@ def clmm(
     threshold: str | ArrayLike = "flexible",
     scale: str | None = None,
     nominal: str | None = None,
+    constraints: Mapping[str, Any] | None = None,
     n_agq: int = 1,
     weights: PerRow | None = None,
     weight_type: str | None = None,
@@ -49,7 +50,7 @@ def clmm(
         ``(1 | a:b)``, nested or crossed.
     data : table
     link : {"logit", "probit", "cloglog", "loglog", "cauchit"}
-    threshold, scale, nominal, levels, na_values, subset
+    threshold, scale, nominal, constraints, levels, na_values, subset
         As in `clm`.
     n_agq : int
         1 is Laplace's approximation. More points give adaptive Gauss-Hermite quadrature, for one scalar term.
@@ -94,6 +95,7 @@ def clmm(
         call=call,
         family=Family(link=Link(link)),
         threshold=threshold,
+        constraints=read_constraints(constraints, fields["nominal"]),
         control=Control(max_iter=max_iter),
         random=random,
         n_agq=n_agq,

@@ -33,8 +33,8 @@ class ConditionalLikelihood:
 
     def move_to(self, x: Floats) -> None:
         """Set the fixed parameters."""
-        (alpha, beta, zeta, _), columns, rows = self.layout.split(x), self.columns, self.rows
-        theta = self.layout.thresholds.expand(alpha).T
+        (by_column, beta, zeta, _), columns, rows = self.layout.split(x), self.columns, self.rows
+        theta = by_column.T
         ends = self.y + np.arange(2)[:, None]
         self.ends = pad(theta[0])[ends] + (columns.location @ beta + columns.shift)
         for effects, column in zip(theta[1:], columns.nominal.T[1:], strict=True):
@@ -94,7 +94,7 @@ class ConditionalLikelihood:
         ]
         return np.concatenate(
             [
-                *map(thresholds.contract, by_theta),
+                self.layout.by_alpha(np.array(by_theta)),
                 (lower + upper) @ columns.location,
                 by_scale @ columns.scale,
             ]

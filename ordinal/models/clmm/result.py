@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Labelled, Seed
-from ordinal.base.estimands import PREDICTION_TYPES, WITH_INTERVALS, Estimand
-from ordinal.base.predictions import Prediction, indexed, simulated_levels
+from ordinal._types import Seed
+from ordinal.base.predictions import indexed, simulated_levels
 from ordinal.base.summary import Summary
 from ordinal.messages import check_choice, check_count
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.models.clmm.grid_likelihood import FEWEST_POINTS
 from ordinal.models.clmm.predictor import FittedTerm, MixedPredictor
 from ordinal.storable import storable
+
+WITHIN_GROUPS = "The ratios are within a group; those of the population are nearer 1."
 
 
 @storable("clmm")
@@ -72,7 +73,7 @@ class MixedResult(OrdinalResult):
 
     def _odds_notes(self) -> list[str]:
         return [
-            "The ratios are within a group; those of the population are nearer 1.",
+            WITHIN_GROUPS,
             *super()._odds_notes(),
         ]
 
@@ -96,53 +97,9 @@ class MixedResult(OrdinalResult):
         """The ratio of the Hessian's extreme eigenvalues, with the variances' parameters included."""
         return self.estimates.with_further([""] * (self.n_params - len(self._layout))).condition
 
-    def predictor(self, random: str | None = None) -> MixedPredictor:
+    def predictor(self, random: str | None = None, otherwise: str = "conditional") -> MixedPredictor:
         return MixedPredictor(
-            self._design, self._layout, self.estimates, self._terms, random or "conditional"
-        )
-
-    def predict(
-        self,
-        newdata: Any = None,
-        type: str = "prob",
-        *,
-        random: str = "conditional",
-        scores: Any = None,
-        q: float = 0.5,
-    ) -> Labelled:
-        """Predict for new rows, or for those in the fit.
-
-        Parameters
-        ----------
-        newdata, type, scores, q
-            As for `clm`.
-        random : {"conditional", "zero", "average"}
-            With each known group at its conditional mode, and a new group averaged over; with all random effects
-            at zero; or averaged over them all. Only the first needs the groups' columns.
-
-        Examples
-        --------
-        >>> fit = clmm("rating ~ temp + (1 | judge)", load_wine())
-        >>> fit.predict({"temp": ["warm"] * 2, "judge": [1, 99]}, "mean").round(2).tolist()
-        [4.09, 3.49]
-        """
-        return self._predict(
-            self.predictor(random), newdata, Estimand.of(type, PREDICTION_TYPES, self.levels, scores, q)
-        )
-
-    def get_prediction(
-        self,
-        newdata: Any = None,
-        type: str = "prob",
-        alpha: float = 0.05,
-        *,
-        random: str = "average",
-        scores: Any = None,
-        q: float = 0.5,
-    ) -> Prediction:
-        """As for `clm`, with `random` as in `predict`. Its default here is ``"average"``."""
-        return self._get_prediction(
-            random, newdata, Estimand.of(type, WITH_INTERVALS, self.levels, scores, q), alpha
+            self._design, self._layout, self.estimates, self._terms, otherwise if random is None else random
         )
 
     def simulate(
@@ -153,7 +110,7 @@ class MixedResult(OrdinalResult):
         check_choice("random", random, ("new", "average", "conditional", "zero"))
         check_count("n_sim", n_sim)
         predictor = self.predictor("average" if random == "new" else random)
-        frame = self._frame(predictor, None) if newdata is None else predictor.grouped_frame(newdata)
+        frame = self._frames(predictor, None)[0] if newdata is None else predictor.grouped_frame(newdata)
         rng, draws = np.random.default_rng(seed), {}
         for k in range(n_sim):
             chances = indexed(

@@ -31,6 +31,7 @@ def goal_model(
     weight_type: str | None = None,
     na_values: Any = None,
     subset: PerRow | None = None,
+    cov_type: str | None = None,
 ) -> GoalResult:
     """Fit independent Poisson counts to the goals of the two teams in each match.
 
@@ -50,7 +51,9 @@ def goal_model(
         when that is within `band`; or by drawing scores.
     band : float
     weights, weight_type, na_values, subset
-        As in `clm`. Under sampling weights the standard errors are robust, with each match as one observation.
+        As in `clm`.
+    cov_type : {"nonrobust", "HC0"}, optional
+        Robust errors take each match as one observation. Sampling weights imply them.
 
     Returns
     -------
@@ -88,6 +91,6 @@ def goal_model(
             frame=frame,
             design=design,
             rule=OutcomeRule(outcome, band),
-            covariance=Covariance("cluster", True) if weight_type == "sampling" else Covariance(),
+            covariance=Covariance.of(cov_type, None, weight_type),
         ).fit()
     )

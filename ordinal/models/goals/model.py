@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from ordinal._types import Floats
 from ordinal.base.diagnosis import diagnose
@@ -64,10 +64,25 @@ class GoalModel(Model[GoalResult]):
         logs = np.log(goals) - (0 if offset is None else offset)
         return np.linalg.lstsq(weighted @ self._matrix, weighted @ logs, rcond=None)[0]
 
-    def _meat(self, x: Floats) -> Floats:
+    def _rates(self, x: Floats) -> Floats:
         offset = self.design.offset(self.frame)
-        residuals = self.response - np.exp(self._matrix @ x + (0 if offset is None else offset))
-        return self.covariance.meat(
+        return np.exp(self._matrix @ x + (0 if offset is None else offset))
+
+    def _overdispersion(self, x: Floats) -> list[str]:
+        rates, spare = self._rates(x), len(self.frame) - len(x)
+        if self.covariance.robust or spare < 1:
+            return []
+        excess = self.weights @ (self.response - rates) ** 2 / (self.weights @ rates) * len(rates) / spare
+        if not (excess > 1.5 and special.chdtrc(spare, excess * spare) < 1e-4):
+            return []
+        return [
+            f"The goals vary {excess:.1f} times as much as Poisson counts would, so the standard errors are too small, and "
+            'the forecasts too sure. cov_type="HC0" mends the errors.'
+        ]
+
+    def _meat(self, x: Floats) -> Floats:
+        residuals = self.response - self._rates(x)
+        return replace(self.covariance, kind="cluster").meat(
             [(slice(None), self._matrix * residuals[:, None])], self.weights, self.units
         )
 
@@ -93,6 +108,7 @@ class GoalModel(Model[GoalResult]):
             margins=self._margins,
             remedy="A team that never scored, or never conceded, does this: drop or merge it.",
         )
+        diagnostics.cautions += self._overdispersion(solution.x)
         given = {name: self.call.options[name] for name in ("match", "home")}
         return self.result(
             GoalResult,

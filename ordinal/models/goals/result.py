@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ordinal._types import Floats, Labelled, Seed
+from ordinal.base.noted import noted
 from ordinal.base.predictions import as_levels, indexed, warn_of_aliased
 from ordinal.base.result import Result
 from ordinal.base.scores import likeliest
@@ -118,7 +119,10 @@ class GoalResult(Result):
         chances = rule.probabilities(rates[home], rates[away], seed)
         if type == "class":
             return pd.Series(as_levels(likeliest(chances), OUTCOMES), index).reindex(every)
-        return pd.DataFrame(chances, index, OUTCOMES).reindex(every)
+        unknown = ["Without home=, home is the team in each match's first row."] * (
+            self._columns["home"] is None
+        )
+        return noted(pd.DataFrame(chances, index, OUTCOMES).reindex(every), unknown)
 
     @property
     def fittedvalues(self) -> pd.Series:

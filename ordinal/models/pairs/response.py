@@ -1,5 +1,6 @@
 """The result of a comparison, on a scale whose reversal swaps the two objects."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,24 @@ import numpy as np
 from ordinal._types import Bools
 from ordinal.design.response import Response
 from ordinal.formula.factors import Factor, plain
-from ordinal.messages import listing
+from ordinal.messages import listing, warn
+
+_TIE = re.compile(r"(tied?|drawn?|both[ _]?bad)\b", re.IGNORECASE)
 
 
 def symmetric_response(response: Response) -> tuple[Factor, list[str]]:
     """On a scale whose reversal swaps the two objects. Some levels may be unobserved. Also its notes."""
     name, levels, (factor, notes) = response.name, response.levels, response.ordered()
+    middle = (len(factor.levels) - 1) / 2
+    ties = [label for k, label in enumerate(factor.labels) if _TIE.match(label) and k != middle]
+    if ties:
+        warn(
+            doubt := (
+                f"{listing(ties)} sounds like a tie, but is not the scale's middle. "
+                "Write levels=[loss, tie, win], as `first` sees them, with a list for several ties."
+            )
+        )
+        notes.append(f"Warning: {doubt}")
     if factor.kind == "boolean":
         return factor.recoded([False, True]), notes
     example = "levels=[0, 1] if the first object always won, or levels=[0, 0.5, 1] with draws"

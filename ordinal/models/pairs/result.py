@@ -85,7 +85,7 @@ class PairResult(Result):
         terms = self._by_term(self.estimates.spread(self.estimates.values))
         return {term: value for term, value in terms.items() if term != "intercepts"}
 
-    def _combined(self, forms: sparse.csr_array, shift: Floats | float) -> Quantities:
+    def _by_object(self, forms: sparse.csr_array, shift: Floats | float) -> Quantities:
         """A value for each object, from forms in the design's coefficients."""
         estimates, k = self.estimates, self.n_intercepts
         gradients = None
@@ -113,7 +113,7 @@ class PairResult(Result):
         if not (design.abilities or design.by_object or design.object_offset is not None or at):
             raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
         forms, notes = self._form.strengths(at)
-        strengths = self._combined(forms, self._object_offset)
+        strengths = self._by_object(forms, self._object_offset)
         values = pd.Series(strengths.values, self._form.index)
         table = pd.DataFrame(
             {"rank": values.round(10).rank(method="min", ascending=False).astype(int), "ability": values}
@@ -147,7 +147,7 @@ class PairResult(Result):
             place = places[chosen_names(effect, places, "per-object effect")[0]]
             forms, notes = sparse.eye_array(len(design.objects), len(design), k=place.start, format="csr"), []
         self.estimates.check_errors()
-        strengths = self._combined(forms, self._object_offset if effect is None else 0)
+        strengths = self._by_object(forms, self._object_offset if effect is None else 0)
         unknown = abs(forms) @ ~self.estimates.estimable[self.n_intercepts :] > 0
         labels = [str(label) for label in design.objects]
         wanted = None if objects is None else [str(label) for label in np.atleast_1d(objects)]

@@ -17,7 +17,7 @@ from ordinal.base.scores import Forecast
 from ordinal.base.starts import Start, starting_values
 from ordinal.design.memory import check_memory
 from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored, spans
-from ordinal.messages import listing
+from ordinal.messages import counted, listing
 from ordinal.models.races.likelihood import Finishes, RaceLikelihood, race_margins
 from ordinal.models.races.orders import fields
 from ordinal.models.races.result import RaceResult
@@ -140,6 +140,7 @@ class RaceModel(Model[RaceResult]):
             remedy="Drop those terms, or merge their levels.",
         )
         diagnostics.notes.clear()
+        diagnostics.notes += self._dead_heats()
         self._name_the_unestimable(estimates.aliased_names, diagnostics.notes, diagnostics.cautions)
         estimates = self.covariance.applied(estimates, partial(self._meat, solution.x))
         return self.result(
@@ -160,6 +161,17 @@ class RaceModel(Model[RaceResult]):
         scores = self.likelihood(self.free).race_scores(x)
         units = self.frame.extras["unit"][self.order][self.finishes.first]
         return self.covariance.meat([(slice(None), scores)], np.ones(len(scores)), units)
+
+    def _dead_heats(self) -> list[str]:
+        """Many can mean that one label covers several races."""
+        finishes = self.finishes
+        winners = (finishes.ties[1] - finishes.ties[0])[finishes.first]
+        if winners.max() < 3:
+            return []
+        return [
+            f"The first place is shared in {counted((winners > 1).sum(), 'race')}, by up to {winners.max()} runners. "
+            "If that is a surprise, check that group= tells all races apart."
+        ]
 
     def _name_the_unestimable(self, names: list[str], notes: list[str], cautions: list[str]) -> None:
         columns = dict(zip(self.design.names, self.design.columns(self.frame), strict=True))
