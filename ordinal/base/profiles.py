@@ -1,5 +1,7 @@
 """Profile likelihoods as tables."""
 
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,14 @@ from ordinal.messages import ConvergenceWarning, listing, warn
 from ordinal.parallel import with_bar
 from ordinal.solvers.profile import Curve
 from ordinal.threads import single_threaded_blas
+
+
+@runtime_checkable
+class ProfilesPenalty(Protocol):
+    """A model whose penalty may be slight enough, like Firth's, for profiles that include it to be valid."""
+
+    @property
+    def profiles_penalty(self) -> bool: ...
 
 
 @single_threaded_blas()

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -18,7 +18,7 @@ from ordinal.base.equations import linear_hypotheses
 from ordinal.base.estimates import Estimates
 from ordinal.base.hypotheses import ChiSquareTest
 from ordinal.base.intervals import Estimated, normal_quantile
-from ordinal.base.profiles import profile_intervals, profile_table
+from ordinal.base.profiles import ProfilesPenalty, profile_intervals, profile_table
 from ordinal.base.quantities import Linearised, Quantities
 from ordinal.base.saving import save
 from ordinal.base.summary import Summarised
@@ -211,7 +211,7 @@ class Result(Fitted):
         """Confidence intervals at level 1 - alpha, by ``"wald"`` or ``"profile"`` likelihood.
 
         `params` names the parameters wanted; by default all. A profile that never falls far enough
-        gives an infinite end.
+        gives an infinite end. A fit by Firth's method profiles its penalised likelihood.
 
         Examples
         --------
@@ -264,6 +264,7 @@ class Result(Fitted):
         -------
         DataFrame
             `parameter`, `value`, `llf`, and `z`, the signed root of the likelihood ratio statistic.
+            For a fit by Firth's method both include the penalty, and `llf` is only known up to a constant.
         """
         check_count("points", points)
         curves = self._curves(chosen_names(params, self._profiled))
@@ -275,8 +276,11 @@ class Result(Fitted):
         return self.estimates.names
 
     def _curves(self, names: list[str]) -> dict[str, Curve]:
-        self.estimates.check_likelihood("A profile")
-        return self._training("A profile").curves(self, names)
+        model, estimates = self._training("A profile"), self.estimates
+        if isinstance(model, ProfilesPenalty) and model.profiles_penalty:
+            estimates = replace(estimates, objective="likelihood")
+        estimates.check_likelihood("A profile")
+        return model.curves(self, names)
 
     def wald_test(self, hypothesis: str | Sequence[str]) -> ChiSquareTest:
         """Test linear hypotheses jointly, such as ``"x1 = x2"`` or ``"x1 + 2*x2 = 1, x3 = 0"``.

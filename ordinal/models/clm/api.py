@@ -15,6 +15,7 @@ from ordinal.design.tables import Table
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import Link
 from ordinal.models.clm.design import ordinal_fields, read_parts
+from ordinal.models.clm.firth import FirthModel
 from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.solvers.newton import Control
@@ -32,6 +33,7 @@ def clm(
     family: str = "cumulative",
     reverse: bool = False,
     sign: str = "up",
+    method: str = "ml",
     weights: PerRow | None = None,
     weight_type: str | None = None,
     levels: Sequence[Any] | None = None,
@@ -122,7 +124,7 @@ def clm(
     fields = ordinal_fields(
         reader, parts, response, weights=reader.weights(weights, weight_type), unit=clusters
     )
-    model = OrdinalModel(
+    model = (FirthModel if method == "firth" else OrdinalModel)(
         call=call,
         family=kind,
         threshold=threshold,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from ordinal.solvers.newton import ROUGH, Control, InfeasibleStart, Solution, ne
 
 @dataclass(frozen=True)
 class Maximiser:
+    may_separate: ClassVar[bool] = True
+
     design: OrdinalDesign
     layout: Layout
     source: RowSource
@@ -121,14 +124,17 @@ class Maximiser:
     def diagnose(self, solution: Solution, estimates: Estimates, further: Sequence[str] = ()) -> Diagnostics:
         """`further` names any parameters after the layout's."""
         layout, source = self.layout, self.source
+        firth = "" if further or layout.family.link.has_shape else 'method="firth" or '
         diagnostics = diagnose(
             solution,
             estimates,
             [*self.design.parameter_terms(layout.thresholds.names, layout.family.link.has_shape), *further],
             np.arange(len(estimates.names)) >= layout.thresholds.size,
             unit=self.unit,
-            margins=(lambda: margins(layout, source)) if isinstance(source, Rows) else None,
-            remedy="Drop or merge those terms' levels, or penalise the fit with clmnet.",
+            margins=(lambda: margins(layout, source))
+            if self.may_separate and isinstance(source, Rows)
+            else None,
+            remedy=f"Drop or merge those terms' levels, or penalise the fit with {firth}clmnet.",
         )
         link, troubles = layout.family.link, diagnostics.troubles
         if link.kind.at_zero_bound and estimates.values[-1] < 1e-12:

@@ -41,6 +41,7 @@ class OrdinalResult(Result):
     """A fitted ordinal regression. `levels` are the response's, lowest first."""
 
     levels: list[Any]
+    method: str = "ml"
     _design: OrdinalDesign
     _layout: Layout
 
@@ -289,7 +290,7 @@ class OrdinalResult(Result):
         nominal = f"Nominal effects add to the thresholds, so a positive one moves the response {sign}."
         header = self._header(link=family.link.name, threshold=self._layout.thresholds.structure)
         return Summary(
-            f"{TITLES[family.name]} model",
+            f"{TITLES[family.name]} model" + " (Firth)" * (self.method == "firth"),
             self._lines(),
             header,
             self._coefficient_tables(),

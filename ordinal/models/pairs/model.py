@@ -31,6 +31,7 @@ from ordinal.models.pairs.arguments import design_fields
 from ordinal.models.pairs.comparisons import Comparisons
 from ordinal.models.pairs.connectivity import disconnection, dominance
 from ordinal.models.pairs.design import PairDesign
+from ordinal.models.pairs.firth import FirthLikelihood
 from ordinal.models.pairs.form import PairForm
 from ordinal.models.pairs.gauges import estimable_columns
 from ordinal.models.pairs.likelihood import SparseLikelihood, SparseRows
@@ -39,7 +40,7 @@ from ordinal.models.pairs.response import observed_or_mirrored
 from ordinal.models.pairs.result import PairResult
 from ordinal.models.pairs.sides import Sides
 from ordinal.solvers.newton import Control, Objective
-from ordinal.solvers.objectives import restricted
+from ordinal.solvers.objectives import Secant, restricted
 from ordinal.threads import single_threaded_blas
 
 
@@ -147,8 +148,15 @@ class PairModel(LevelsModel[PairResult]):
             replace(self.likelihood, rows=rows.merged(np.full(rows.size, -1))), [], self.control
         ).loglik
 
+    @property
+    def profiles_penalty(self) -> bool:
+        return self.method == "firth" and not self.ridge
+
     def objective(self, result: PairResult) -> Objective:
-        return restricted(self.likelihood, self._maximum().basis)
+        basis = self._maximum().basis
+        if self.profiles_penalty:
+            return Secant(FirthLikelihood(self.likelihood, basis), memory=8)
+        return restricted(self.likelihood, basis)
 
     def disconnection(self) -> str:
         extras = self.frame.extras
