@@ -59,7 +59,8 @@ class Estimates:
                 "one fit, or conf_int."
             )
         if self.objective == "penalised":
-            raise ValueError(f"{purpose} needs a maximum likelihood fit, not a penalised one.")
+            remedy = " Use Wald's method: wald_test, or anova of one fit." * self.has_errors
+            raise ValueError(f"{purpose} needs a maximum likelihood fit, not a penalised one.{remedy}")
         if self.cov_type != "nonrobust":
             warn(f"{purpose} rests on the likelihood, so it ignores cov_type={self.cov_type!r}.")
 

@@ -157,6 +157,11 @@ class Model(ABC, Generic[R]):
         raise TypeError(f"{self.call.function.__name__} has no profile likelihood.")
 
     @property
+    def profiles_penalty(self) -> bool:
+        """Whether its penalty is slight enough, like Firth's, for profiles that include it to be valid."""
+        return False
+
+    @property
     def unit(self) -> float:
         """The size of one row's weight."""
         return float(self.weights.mean())

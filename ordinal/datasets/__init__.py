@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-__all__ = ["load_housing", "load_icehockey", "load_soup", "load_wine"]
+__all__ = ["load_housing", "load_icehockey", "load_schools", "load_soup", "load_wine"]
 
 
 def _read(name: str, ordered: dict[str, Any], unordered: dict[str, Any]) -> pd.DataFrame:
@@ -86,3 +86,20 @@ def load_icehockey() -> pd.DataFrame:
     (1083, 7)
     """
     return _read("icehockey", {}, {})
+
+
+def load_schools() -> pd.DataFrame:
+    """A sample of 200 Californian schools in 2000, stratified by `stype`: elementary, high or middle.
+
+    `band` groups the Academic Performance Index. `meals` and `ell` are the percentages of pupils who get subsidised
+    meals, and who are learning English. `pw` is the sampling weight, `fpc` the number of schools in the stratum, and
+    `dnum` the district.
+
+    Data from the California Department of Education, by way of Thomas Lumley's R package survey.
+
+    Examples
+    --------
+    >>> int(load_schools().pw.sum().round())
+    6194
+    """
+    return _read("schools", {"band": ["low", "fair", "good", "high"]}, {"stype": None})

@@ -36,6 +36,9 @@ class Sums:
     def gradient(self, thresholds: Thresholds) -> Floats:
         return np.concatenate([thresholds.contract(self.theta_score).T.ravel(), self.slope_score])
 
+    def gradient_in(self, layout: Layout) -> Floats:
+        return np.concatenate([layout.by_alpha(self.theta_score.T), self.slope_score])
+
     def information(self, thresholds: Thresholds) -> Dense | Bordered:
         m, reach, q, _ = self.band.shape
         if thresholds.matrix is None and q == 1 and reach <= 2 and m > MANY_THRESHOLDS:
@@ -106,22 +109,19 @@ class OrdinalLikelihood:
         with np.errstate(invalid="ignore", over="ignore"):
             return self.source.reduce(partial(block_sums, self.layout, x, information))
 
-    def _gradient(self, sums: Sums) -> Floats:
-        return np.concatenate([self.layout.by_alpha(sums.theta_score.T), sums.slope_score])
-
     def _value_and_gradient(self, x: Floats) -> Floats:
         sums = self._sums(x, information=False)
-        return np.r_[sums.loglik, self._gradient(sums)]
+        return np.r_[sums.loglik, sums.gradient_in(self.layout)]
 
     def __call__(self, x: Floats) -> Evaluation:
         shaped = self.layout.family.link.has_shape
         if self._last and np.abs(x - self._last[0]).max(initial=0) < NEGLIGIBLE_STEP:
             sums = self._sums(x, information=False)
-            return Evaluation(sums.loglik, self._gradient(sums), self._last[1])
+            return Evaluation(sums.loglik, sums.gradient_in(self.layout), self._last[1])
         sums = self._sums(x, information=True)
         if not np.isfinite(sums.loglik):
             return Evaluation(-np.inf, x, None)
-        gradient, information = self._gradient(sums), self.layout.information(sums.information)
+        gradient, information = sums.gradient_in(self.layout), self.layout.information(sums.information)
         if not shaped:
             # Scale terms can form a curved ridge, which a matrix from just beside it would hide.
             self._last = None if len(self.layout.scale) else (x, information)

@@ -151,3 +151,25 @@ def test_a_quantile_is_the_lowest_level_that_reaches_q():
 def test_tukey_with_estimated_errors(df):
     t = np.array([0.5, 2.0, 4.5])
     assert_allclose(_tukey_tail(t, 5, df), stats.studentized_range.sf(t * np.sqrt(2), 5, df), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ factor(day) + h:day", "y ~ h * I(day > 7)", "y ~ day + h * cut(day, c(0, 5, 20))"]
+)
+def test_a_value_reaches_every_term_that_reads_it(formula):
+    data = DATA.assign(day=np.resize([3, 7, 10, 14], 160))
+    fit = clm(formula, data)
+    means = np.array(
+        [[fit.predict(data.assign(day=day, h=h), "mean").mean() for h in "pq"] for day in (3, 14)]
+    )
+    for weights in ("rows", "equal"):
+        table = marginal_means(fit, ["day", "h"], at={"day": [3, 14]}, type="mean", weights=weights).table
+        assert_allclose(table.estimate, means.ravel())
+    assert_allclose(marginal_effects(fit, "h", at={"day": [3, 14]}, type="mean").estimate, means @ [-1, 1])
+
+
+def test_no_single_odds_ratio_is_given_where_there_is_none():
+    means = marginal_means(clm("y ~ x1", DATA, nominal="~ h"), "h")
+    assert "differ by threshold" in str(means.contrasts())
+    with pytest.raises(ValueError, match="at_least"):
+        means.contrasts(measure="odds_ratio")

@@ -68,3 +68,10 @@ def test_a_fit_of_a_path_is_tested_alike_whatever_was_tested_before():
     used, fresh = (ordinal.clmnet("y ~ .", ratings(400, 6)) for _ in range(2))
     ordinal.lipsitz_test(used.select(4))
     assert ordinal.lipsitz_test(used.select(19)).statistic == ordinal.lipsitz_test(fresh.select(19)).statistic
+
+
+def test_a_table_sorted_by_its_response_is_not_rejected(housing):
+    fit = clm("Sat ~ Infl + Type + Cont", housing, weights="Freq")
+    table, turned = (ordinal.goodness_of_fit(own) for own in (fit, fit.update(data=housing[::-1])))
+    assert (table.pvalue[:2] > 0.05).all()
+    np.testing.assert_allclose(table.statistic, turned.statistic)

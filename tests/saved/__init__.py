@@ -31,6 +31,24 @@ KINDS = {
         {},
     ),
     "clm-many-levels": (lambda: ordinal.clm("x1 ~ x2 + I(2 * x2)", RATINGS, link="probit"), RATINGS, {}),
+    "clm-survey": (
+        lambda: ordinal.clm("y ~ x1 + g", RACES, survey=ordinal.Survey(weights="place", psu="race")),
+        RATINGS,
+        {},
+    ),
+    "clm-firth": (lambda: ordinal.clm("rating ~ temp", WINE, method="firth"), WINE, {}),
+    "clm-constrained": (
+        lambda: ordinal.clm("y ~ x1 + g", RATINGS, nominal="~ g", constraints={"g": [0, 0, 1]}),
+        RATINGS,
+        {},
+    ),
+    "pool": (
+        lambda: ordinal.pool(
+            ordinal.clm("y ~ x1 + g", RATINGS.assign(x1=RATINGS.x1 + k * RATINGS.x3)) for k in (0, 0.2)
+        ),
+        RATINGS,
+        {},
+    ),
     "clmnet": (lambda: ordinal.clmnet("y ~ x1 + g", RATINGS, family="acat", **NET), RATINGS, {}),
     "clmnet-fit": (lambda: ordinal.clmnet("y ~ x1 + g", RATINGS).select(), RATINGS, {}),
     "clmnet-refit": (lambda: ordinal.clmnet("y ~ x1 + x2 + g", RATINGS).select().refit(), RATINGS, {}),

@@ -15,8 +15,9 @@ from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import Link
-from ordinal.messages import listing
+from ordinal.messages import check_choice, listing
 from ordinal.models.clm.design import ordinal_fields, read_constraints, read_parts
+from ordinal.models.clm.firth import FirthModel
 from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.solvers.newton import Control
@@ -35,6 +36,7 @@ def clm(
     family: str = "cumulative",
     reverse: bool = False,
     sign: str = "up",
+    method: str = "ml",
     weights: PerRow | None = None,
     weight_type: str | None = None,
     levels: Sequence[Any] | None = None,
@@ -73,6 +75,9 @@ def clm(
         Fit the reversed order of the levels.
     sign : {"up", "plus"}
         With ``"up"`` a positive coefficient moves the response up. ``"plus"`` fits ``theta_j + x'beta``.
+    method : {"ml", "firth"}
+        Firth's penalty, half the log determinant of the information, lessens the bias of small samples, and keeps
+        the estimates finite under separation.
     weights : str or array, optional
     weight_type : {"frequency", "sampling"}, optional
         A frequency weight repeats a row; that is the default, which warns of fractions. Sampling (survey) weights
@@ -119,6 +124,7 @@ def clm(
         thread_count(n_jobs)
     kind, control = Family(family, Link(link), reverse, sign), Control(tol, step_tol, max_iter)
     covariance = Covariance.of(cov_type, groups, weight_type)
+    check_choice("method", method, ("ml", "firth"))
     if survey is not None:
         _check_survey(survey, options)
     if type(data).__module__.startswith("dask") and hasattr(data, "columns"):
@@ -140,7 +146,7 @@ def clm(
         design, extras = read_survey(survey, reader)
         fields = ordinal_fields(reader, parts, response, **extras)
         covariance = Covariance.of_survey(design, fields["frame"], survey.df)
-    model = OrdinalModel(
+    model = (FirthModel if method == "firth" else OrdinalModel)(
         call=call,
         family=kind,
         threshold=threshold,

@@ -102,6 +102,8 @@ def fit_partitioned(
         raise ValueError(
             "Clustered standard errors (groups=) and survey= need a table in memory, not a Dask DataFrame."
         )
+    if options["method"] != "ml":
+        raise ValueError('method="firth" needs a table in memory, not a Dask DataFrame.')
     if not all(given is None or isinstance(given, str) for given in (weights, subset)):
         raise TypeError("With a Dask DataFrame, weights and subset must be given as text, not as arrays.")
     outline = Table(data._meta)  # noqa: SLF001 (Dask's documented outline)

@@ -41,6 +41,7 @@ class OrdinalResult(Result):
     """A fitted ordinal regression. `levels` are the response's, lowest first."""
 
     levels: list[Any]
+    method: str = "ml"
     _design: OrdinalDesign
     _layout: Layout
 
@@ -299,7 +300,7 @@ class OrdinalResult(Result):
 
     @property
     def _title(self) -> str:
-        return f"{TITLES[self._layout.family.name]} model"
+        return f"{TITLES[self._layout.family.name]} model" + " (Firth)" * (self.method == "firth")
 
     def _lines(self) -> dict[str, str]:
         nominal, constraints = self._design.nominal, {}

@@ -76,8 +76,8 @@ class GoalModel(Model[GoalResult]):
         if not (excess > 1.5 and special.chdtrc(spare, excess * spare) < 1e-4):
             return []
         return [
-            f"The goals vary {excess:.1f} times as much as Poisson counts would, so the standard errors are too small, and "
-            'the forecasts too sure. cov_type="HC0" mends the errors.'
+            f"The goals vary {excess:.1f} times as much as Poisson counts would, so the standard errors are "
+            'too small, and the forecasts too sure. cov_type="HC0" mends the errors.'
         ]
 
     def _meat(self, x: Floats) -> Floats:

@@ -82,3 +82,14 @@ def test_a_model_without_an_intercept_does_not_contain_one_with_it():
         goal_model(f, ROWS, match="game", home="home") for f in ("goals ~ 1", "goals ~ 0 + game + date")
     )
     assert not large.model.contains(small.model)
+
+
+def test_overdispersed_counts_warn_until_the_errors_are_robust():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {"game": np.arange(600) // 2, "x": rng.normal(size=600), "points": rng.negative_binomial(3, 0.1, 600)}
+    )
+    with pytest.warns(UserWarning, match="times as much as Poisson"):
+        goal_model("points ~ x", data, match="game")
+    robust = goal_model("points ~ x", data, match="game", cov_type="HC0")
+    np.testing.assert_allclose(robust.bse, ordinal.bootstrap(robust, 200, seed=0).bse, rtol=0.2)

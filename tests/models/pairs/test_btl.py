@@ -291,3 +291,9 @@ def test_the_summary_says_which_label_is_a_win(icehockey):
     assert "1 means that first (opponent) won" in str(
         btl("result ~ 1", icehockey, first="opponent", second="visitor")
     )
+
+
+def test_a_tie_at_the_end_of_the_scale_warns(icehockey):
+    games = icehockey.assign(result=icehockey.result.map({0: "b", 0.5: "tie", 1: "a"}))
+    with pytest.warns(UserWarning, match="'tie' sounds like a tie"):
+        btl("result ~ 1", games, first="opponent", second="visitor", levels=["a", "b", "tie"])
