@@ -16,6 +16,8 @@ from ordinal.analysis.goodness import (
     pulkstenis_robinson_test,
 )
 from ordinal.analysis.means import marginal_means
+from ordinal.analysis.power import power, sample_size
+from ordinal.analysis.power_simulation import simulate_power
 from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
@@ -65,8 +67,11 @@ __all__ = [
     "nominal_test",
     "pearson_test",
     "plots",
+    "power",
     "pulkstenis_robinson_test",
+    "sample_size",
     "scale_test",
+    "simulate_power",
     "step",
     "surrogate_residuals",
     "vif",

@@ -11,6 +11,7 @@ from ordinal.plots.fits import (
 )
 from ordinal.plots.groups import caterpillar, ranking
 from ordinal.plots.paths import n_terms, path, term_sizes, validation
+from ordinal.plots.planning import power
 
 __all__ = [
     "calibration",
@@ -19,6 +20,7 @@ __all__ = [
     "n_terms",
     "observed_expected",
     "path",
+    "power",
     "probabilities",
     "profile",
     "ranking",
