@@ -16,7 +16,12 @@ from ordinal.analysis.goodness import (
     pulkstenis_robinson_test,
 )
 from ordinal.analysis.means import marginal_means
+<<<<<<< HEAD
 from ordinal.analysis.pooling import pool
+=======
+from ordinal.analysis.power import power, sample_size
+from ordinal.analysis.power_simulation import simulate_power
+>>>>>>> power
 from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
@@ -69,8 +74,11 @@ __all__ = [
     "nominal_test",
     "pearson_test",
     "plots",
+    "power",
     "pulkstenis_robinson_test",
+    "sample_size",
     "scale_test",
+    "simulate_power",
     "step",
     "surrogate_residuals",
     "vif",

@@ -58,8 +58,8 @@ class ScoredFit:
         used, groups = np.unique(
             np.searchsorted(last, np.cumsum(sizes) - (sizes - 1) / 2), return_inverse=True
         )
-        cautions = []
-        if not 6 <= len(used) <= (most := n / (5 * self.n_levels)):
+        cautions, most = [], n / (5 * self.n_levels)
+        if not 6 <= len(used) <= most:
             tied = (
                 f"Tied scores stay together, which leaves {len(used)} groups. That"
                 if len(used) < g

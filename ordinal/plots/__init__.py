@@ -1,16 +1,16 @@
 """Plots. Each function takes `ax=` and returns the matplotlib Axes; matplotlib loads on first use."""
 
+from ordinal.plots.calibrations import calibration
+from ordinal.plots.checks import observed_expected, residuals
 from ordinal.plots.fits import (
-    calibration,
     coefficients,
-    observed_expected,
     probabilities,
     profile,
-    residuals,
     slices,
 )
 from ordinal.plots.groups import caterpillar, ranking
 from ordinal.plots.paths import n_terms, path, term_sizes, validation
+from ordinal.plots.planning import power
 
 __all__ = [
     "calibration",
@@ -19,6 +19,7 @@ __all__ = [
     "n_terms",
     "observed_expected",
     "path",
+    "power",
     "probabilities",
     "profile",
     "ranking",

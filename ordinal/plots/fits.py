@@ -158,63 +158,7 @@ def slices(fit: Result, params: Names | None = None, *, reach: float = 4.0, ax: 
     return ax
 
 
-def residuals(fit: OrdinalResult, x: str | None = None, *, seed: Seed = None, ax: Axes | None = None) -> Axes:
-    """Surrogate residuals against a column `x`, with local medians; or without one, against their quantiles."""
-    values = surrogate_residuals(fit, seed=seed).to_numpy()
-    if x is None:
-        link = fit.predictor().link
-        expected = link.quantile((np.arange(len(values)) + 0.5) / len(values)) - link.centre
-        ax = axes(ax, f"{link.name} quantile", "surrogate residual")
-        ax.axline((0, 0), slope=1, color="0.7", linewidth=1)
-        ax.plot(expected, np.sort(values), ".")
-        return ax
-    model = model_of(fit, "plots.residuals")
-    along = model.frame.table.series(x).iloc[model.frame.positions[model.case_rows]].reset_index(drop=True)
-    ax = axes(ax, x, "surrogate residual")
-    ax.axhline(0, color="0.7", linewidth=1)
-    if pd.api.types.is_numeric_dtype(along) and along.nunique() > 10:
-        ax.plot(along, values, ".", alpha=0.3)
-        medians = (
-            pd.DataFrame({"x": along, "y": values})
-            .groupby(pd.qcut(along, 10, duplicates="drop"), observed=True)
-            .median()
-        )
-        ax.plot(medians["x"], medians["y"], "o-", color="C1")
-    else:
-        groups = dict(list(pd.Series(values).groupby(along, observed=True)))
-        ax.boxplot(list(groups.values()))
-        ax.set_xticks(np.arange(1, len(groups) + 1), list(map(text, groups)))
-    return ax
 
 
-def observed_expected(test: ChiSquareTest | OrdinalResult, *, ax: Axes | None = None) -> Axes:
-    """The cells of a goodness-of-fit test; for a fit, of the Fagerland-Hosmer test. The band is ±2 √expected."""
-    test = test if isinstance(test, ChiSquareTest) else fagerland_hosmer_test(test)
-    if "expected" not in test.tables:
-        raise TypeError(f"plots.observed_expected takes a goodness-of-fit test, not the {test.name}.")
-    ax, line = (
-        axes(ax, "expected count", "observed count"),
-        np.linspace(0, 1.05 * test.expected.max(axis=None), 100),
-    )
-    ax.fill_between(line, np.maximum(line - 2 * np.sqrt(line), 0), line + 2 * np.sqrt(line), color="0.92")
-    ax.plot(line, line, color="0.7", linewidth=1)
-    for level, colour in zip(test.observed, level_colours(test.observed.shape[1]), strict=True):
-        ax.plot(test.expected[level], test.observed[level], "o", color=colour, label=text(level))
-    legend(ax, "level")
-    return ax
 
 
-def calibration(fit: RaceResult, bins: int = 10, *, ax: Axes | None = None) -> Axes:
-    """The share of runners who won against their predicted chance, in groups, with 95% Jeffreys intervals."""
-    check_count("bins", bins)
-    model = cast(RaceModel, model_of(fit, "A calibration plot", RaceResult))
-    finishes, chances = model.finishes, fit.predictor().win(model.frame)[model.order]
-    start, after = finishes.ties
-    won = (start == finishes.race_start) / (after - start)
-    groups = np.array_split(np.argsort(chances, kind="stable"), min(bins, len(chances)))
-    predicted, wins, runners = np.array([(chances[g].mean(), won[g].sum(), len(g)) for g in groups]).T
-    ax = axes(ax, "predicted chance of winning", "share who won")
-    ax.axline((0, 0), slope=1, color="0.7", linewidth=1)
-    ax.vlines(predicted, *(special.betaincinv(wins + 0.5, runners - wins + 0.5, q) for q in (0.025, 0.975)))
-    ax.plot(predicted, wins / runners, "o")
-    return ax
