@@ -16,12 +16,9 @@ from ordinal.analysis.goodness import (
     pulkstenis_robinson_test,
 )
 from ordinal.analysis.means import marginal_means
-<<<<<<< HEAD
 from ordinal.analysis.pooling import pool
-=======
 from ordinal.analysis.power import power, sample_size
 from ordinal.analysis.power_simulation import simulate_power
->>>>>>> power
 from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test

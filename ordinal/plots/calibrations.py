@@ -2,6 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+from scipy import special
+
+from ordinal.analysis.requirements import model_of
+from ordinal.messages import check_count
+from ordinal.models.races.model import RaceModel
+from ordinal.models.races.result import RaceResult
+from ordinal.plots.canvas import axes
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 

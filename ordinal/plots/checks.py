@@ -2,6 +2,19 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ordinal._types import Seed
+from ordinal.analysis.goodness import fagerland_hosmer_test
+from ordinal.analysis.requirements import model_of
+from ordinal.analysis.residuals import surrogate_residuals
+from ordinal.base.hypotheses import ChiSquareTest
+from ordinal.models.clm.result import OrdinalResult
+from ordinal.plots.canvas import axes, legend, level_colours, text
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 

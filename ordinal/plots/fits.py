@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ordinal._types import Names, Seed
+from ordinal._types import Names
 from ordinal.analysis.bootstrap import Bootstrap
 from ordinal.analysis.covariates import Covariates
-from ordinal.analysis.goodness import fagerland_hosmer_test
 from ordinal.analysis.requirements import check_kind, model_of
-from ordinal.analysis.residuals import surrogate_residuals
 from ordinal.base.estimands import Estimand
-from ordinal.base.hypotheses import ChiSquareTest
 from ordinal.base.intervals import normal_quantile
 from ordinal.base.result import Result
-from ordinal.messages import check_count, chosen_names
+from ordinal.messages import chosen_names
 from ordinal.models.clm.result import OrdinalResult
-from ordinal.models.races.model import RaceModel
-from ordinal.models.races.result import RaceResult
 from ordinal.plots.canvas import axes, forest, legend, level_colours, text
 
 if TYPE_CHECKING:
@@ -156,9 +150,3 @@ def slices(fit: Result, params: Names | None = None, *, reach: float = 4.0, ax: 
     ax.plot(grid, -(grid**2) / 2, "k:", label="parabola")
     legend(ax)
     return ax
-
-
-
-
-
-

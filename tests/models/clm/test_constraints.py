@@ -9,7 +9,9 @@ from scipy import special
 from ordinal import anova, clm, clmm
 from tests.support import FAMILIES, hessian, ratings
 
-DATA = ratings(300, levels=5).assign(x1=lambda d: 50 + d.x1.clip(-1.5, 1.5), site=lambda d: np.arange(300) // 10)
+DATA = ratings(300, levels=5).assign(
+    x1=lambda d: 50 + d.x1.clip(-1.5, 1.5), site=lambda d: np.arange(300) // 10
+)
 TOP = [0, 0, 0, 1]
 
 
