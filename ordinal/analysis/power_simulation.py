@@ -12,6 +12,7 @@ from ordinal.analysis.assumptions import assumed_predictor, assumed_values
 from ordinal.analysis.requirements import ordinal_model_of, warn_if_unsound
 from ordinal.analysis.study_samples import CaseSampler, ClusterSampler, sampler_of
 from ordinal.base.equations import linear_hypotheses
+from ordinal.base.saving import Saveable
 from ordinal.base.summary import Summarised, Summary
 from ordinal.messages import ConvergenceWarning, check_count, check_fraction, counted, listing, warn
 from ordinal.models.clm.model import OrdinalModel
@@ -19,12 +20,14 @@ from ordinal.models.clm.predictor import OrdinalPredictor
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.models.clmm.predictor import MixedPredictor
 from ordinal.parallel import generators, run_all
+from ordinal.storable import storable
 
 MANY_FAILURES = 0.02  # the share of refits, above which their failure is warned of as well as noted
 
 
+@storable("simulated power")
 @dataclass(repr=False)
-class SimulatedPower(Summarised):
+class SimulatedPower(Summarised, Saveable):
     """`pvalues` has one for each simulated study, NaN where the refit failed; `params` are the values assumed.
 
     `n` counts the levels of `cluster`, or rows if that is None. `n_rows` is the rows that a study has on average.
@@ -180,7 +183,7 @@ def _checked_model(fit: OrdinalResult) -> OrdinalModel:
 def _needed_parameters(fit: OrdinalResult, model: OrdinalModel, term: str | Sequence[str]) -> set[str]:
     """Those of the tested terms. Were one lost, as with a reference level, the rest would mean something else."""
     names = fit.estimates.names
-    owners = np.array(model.designs.parameter_terms(model.thresholds.names, model.family.link.has_shape))
+    owners = np.array(model.designs.parameter_terms(model.maximiser().layout))
     equations = list(fit.wald_test(term).table.index)
     tested = linear_hypotheses(equations, names, {})[1].any(axis=0)
     return {names[k] for k in np.flatnonzero(np.isin(owners, owners[tested]) & fit.estimates.estimable)}

@@ -9,8 +9,7 @@ from typing import Any
 
 from ordinal.base.codec import decoded
 from ordinal.base.migrations import VERSION, migrated
-from ordinal.base.result import Fitted
-from ordinal.base.saving import FORMAT
+from ordinal.base.saving import FORMAT, Saveable
 
 
 def load(path: str | os.PathLike[str], *, names: Mapping[str, Any] | None = None) -> Any:
@@ -53,6 +52,6 @@ def load(path: str | os.PathLike[str], *, names: Mapping[str, Any] | None = None
         fit = decoded(migrated(header["model"], version), names or {})
     except (KeyError, TypeError, ValueError, SyntaxError, AttributeError) as error:
         raise ValueError(damaged) from error
-    if not isinstance(fit, Fitted):
+    if not isinstance(fit, Saveable):
         raise ValueError(damaged)
     return fit

@@ -1,6 +1,5 @@
 """What all results have in common."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,8 +19,10 @@ from ordinal.base.hypotheses import ChiSquareTest
 from ordinal.base.intervals import Estimated, normal_quantile
 from ordinal.base.profiles import profile_intervals, profile_table
 from ordinal.base.quantities import Linearised, Quantities
-from ordinal.base.saving import save
+from ordinal.base.saving import Saveable
 from ordinal.base.summary import Summarised
+from ordinal.base.table_entry import Tabled, TableEntry
+from ordinal.formula.syntax import sides
 from ordinal.messages import check_choice, check_count, chosen_names, listing
 from ordinal.solvers.profile import Curve
 from ordinal.storable import NOT_SAVED
@@ -39,7 +40,7 @@ def refuse_shared_names(names: list[str]) -> None:
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Fitted(Summarised):
+class Fitted(Summarised, Saveable):
     """Anything that a fitting function returns. `model` holds the training rows, so a loaded fit has none."""
 
     formula: str
@@ -67,17 +68,9 @@ class Fitted(Summarised):
         """
         return self._training("update").call.repeat(formula, data, **changes)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model, without its training rows, as JSON that `ordinal.load` reads."""
-        self._before_saving()
-        save(self, path)
-
-    def _before_saving(self) -> None:
-        """Work out what is otherwise computed from the training rows on demand."""
-
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Result(Fitted):
+class Result(Fitted, Tabled):
     """One fitted model, with the attributes that statsmodels' results have.
 
     Analyses and plots reach it through `model`, `estimates`, `diagnostics`, `members`, `derive` and `predictor`.
@@ -320,6 +313,32 @@ class Result(Fitted):
         return ChiSquareTest.of(
             "Wald test", test, {"table": table}, [singular] * bool(np.isnan(test.statistic))
         ).warned()
+
+    def for_table(self, *, latex: bool = False, thresholds: bool = True) -> TableEntry:
+        """This fit as a column of ``maketables.ETable``, which also takes the fit itself.
+
+        Give `latex` for LaTeX output: maketables does not escape the labels.
+        """
+        table = self._table().join(self.conf_int())
+        slopes, intercepts = table.iloc[self.n_intercepts :], table.iloc[: self.n_intercepts * thresholds]
+        return self._as_entry(pd.concat([slopes, intercepts]), latex)
+
+    def _as_entry(self, table: pd.DataFrame, latex: bool) -> TableEntry:
+        entry = TableEntry.of(table, str(sides(self.formula)[0]), self.cov_type, self._table_statistics())
+        return entry.for_latex() if latex else entry
+
+    def _table_entry(self) -> TableEntry:
+        return self.for_table()
+
+    def _table_statistics(self) -> dict[str, float | str]:
+        statistics: dict[str, float | str] = {"N": self.nobs}
+        if np.isfinite(self.df_design):
+            statistics["df_design"] = self.df_design
+        if len(self.members) > 1:
+            statistics["imputations"] = len(self.members)
+        if self.estimates.objective == "likelihood":
+            statistics |= {"ll": self.llf, "aic": self.aic, "bic": self.bic}
+        return statistics
 
     def _likelihood_header(self) -> dict[str, str]:
         if self.cov_type == "survey":

@@ -12,7 +12,7 @@ from ordinal.messages import listing, warn
 FORMAT = "ordinal model"
 
 
-def save(fit: object, path: str | os.PathLike[str]) -> None:
+def _write(fit: object, path: str | os.PathLike[str]) -> None:
     encode, target = Encoder(), Path(os.path.realpath(path))
     text = json.dumps({"format": FORMAT, "version": VERSION, "model": encode(fit)}, allow_nan=False)
     if not target.parent.is_dir():
@@ -33,3 +33,13 @@ def save(fit: object, path: str | os.PathLike[str]) -> None:
             f"The formula uses {listing(encode.absent)}, which a file cannot hold. To predict, supply it when "
             "loading, as in load(path, names={'f': f})."
         )
+
+
+class Saveable:
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this, without any training rows, as JSON that `ordinal.load` reads."""
+        self._before_saving()
+        _write(self, path)
+
+    def _before_saving(self) -> None:
+        """Work out what is otherwise computed from the training rows on demand."""

@@ -29,7 +29,7 @@ _LATEX = {
 }
 
 
-def _latex(text: str) -> str:
+def latex_text(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 
 
@@ -161,7 +161,7 @@ class Summary:
             begin = r"\begin{tabular}{l" + "r" * (len(rows[0]) - 1) + "}"
             return "\n".join([begin, r"\hline", heading, r"\hline", *body, r"\hline", r"\end{tabular}"])
 
-        return self._paragraphs(_latex, r"\textbf{%s}", tabular)
+        return self._paragraphs(latex_text, r"\textbf{%s}", tabular)
 
     def as_markdown(self) -> str:
         def pipes(rows: list[list[str]]) -> str:

@@ -89,4 +89,4 @@ def test_labels_that_divide_clusters_warn():
 
 def test_the_bootstrap_warns_that_fractional_weights_are_no_counts():
     with pytest.warns(UserWarning, match="each row as one case"):
-        bootstrap(clm("y ~ x1", ratings(), weights=np.full(300, 2.5)), 5, seed=1)
+        bootstrap(clm("y ~ x1", ratings(), weights=np.full(300, 2.5), weight_type="frequency"), 5, seed=1)

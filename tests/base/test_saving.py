@@ -147,3 +147,8 @@ def test_a_version_1_separation_is_still_one():
     report = {"$": "report", "separated": True, "crossed": False, "converged": False, "troubles": ["a", "b"]}
     diagnostics = decoded(migrated({"$": "any", "_report": report}, 1)["diagnostics"], {})
     assert diagnostics.separated and diagnostics.footnotes == ["Warning: a", "Warning: b"]
+
+
+def test_a_simulated_power_is_saved(file):
+    (result := ordinal.simulate_power(clm("y ~ x1", RATINGS), "x1", n_sim=5, seed=0)).save(file)
+    assert str(load(file)) == str(result) and load(file).pvalues.equals(result.pvalues)

@@ -10,8 +10,9 @@ from ordinal._types import Floats, Labelled, Seed
 from ordinal.base.estimands import PREDICTION_TYPES, WITH_INTERVALS, Estimand, prediction
 from ordinal.base.noted import noted
 from ordinal.base.predictions import Prediction, indexed, simulated_levels, warn_of_aliased
-from ordinal.base.result import Result, training_model
+from ordinal.base.result import Result, linear_forms, training_model
 from ordinal.base.summary import Summary
+from ordinal.base.table_entry import TableEntry
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
 from ordinal.design.reader import prediction_frame
@@ -321,16 +322,68 @@ class OrdinalResult(Result):
             **family_lines(self._layout.family),
         }
 
-    def summary(self) -> Summary:
-        """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
-        family = self._layout.family
-        sign = "down" if family.upward < 0 else "up"
-        nominal = f"Nominal effects add to the thresholds, so a positive one moves the response {sign}."
-        header = self._header(link=family.link.name, threshold=self._layout.thresholds.structure)
-        return Summary(
-            self._title,
-            self._lines(),
-            header,
-            self._coefficient_tables(),
-            [nominal] * bool(self._layout.nominal.size) + self.diagnostics.footnotes,
+    def _odds_table(self, alpha: float) -> pd.DataFrame:
+        """Those of `odds_ratios`, with the error, statistic and p-value of their logs after the first column."""
+        ratios, forms = self.odds_ratios(alpha), self._log_odds_forms()[self.estimates.estimable_names]
+        tests = linear_forms(self, forms.to_numpy()).each().tests(forms.index).iloc[:, 1:]
+        table = pd.concat(
+            [ratios.iloc[:, :1], tests.where(ratios["odds_ratio"].notna()), ratios.iloc[:, 1:]], axis=1
         )
+        return noted(table, ratios.attrs.get("notes", []))
+
+    def for_table(
+        self, *, latex: bool = False, thresholds: bool = True, odds_ratios: bool = False
+    ) -> TableEntry:
+        """This fit as a column of ``maketables.ETable``, which also takes the fit itself.
+
+        Give `latex` for LaTeX output: maketables does not escape the labels. With `odds_ratios`, ``b``, ``ci95l`` and
+        ``ci95u`` are those of `odds_ratios`, ``se`` is that of the log, and there are no thresholds.
+        """
+        if odds_ratios:
+            return self._as_entry(self._odds_table(0.05), latex)
+        return super().for_table(latex=latex, thresholds=thresholds)
+
+    def _table_statistics(self) -> dict[str, float | str]:
+        return super()._table_statistics() | {"link": self._layout.family.link.name}
+
+    def summary(self, *, odds_ratios: bool = False, alpha: float = 0.05, thresholds: bool = True) -> Summary:
+        """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`.
+
+        Parameters
+        ----------
+        odds_ratios : bool
+            Show them, with their intervals at level 1 - `alpha`, in place of the coefficients.
+        alpha : float
+        thresholds : bool
+            False folds away the thresholds' own parameters.
+
+        Examples
+        --------
+        >>> fit = clm("rating ~ temp + contact", load_wine())
+        >>> fit.summary(odds_ratios=True, thresholds=False).as_frame().iloc[:, :3].round(2)
+                        Odds ratio  2.5%  97.5%
+        temp[T.warm]         12.22  4.34  34.44
+        contact[T.yes]        4.61  1.81  11.73
+        """
+        family, tables, notes = self._layout.family, self._coefficient_tables(), []
+        first = slice(0 if thresholds else self.n_intercepts, self.n_intercepts if odds_ratios else None)
+        tables["Threshold coefficients"] = tables["Threshold coefficients"].iloc[first]
+        if odds_ratios:
+            ratios = self._odds_table(alpha)
+            headings = ["Odds ratio", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%", ratios.columns[3]]
+            tables["Coefficients"], notes = (
+                ratios.iloc[:, [0, 4, 5, 3]].set_axis(headings, axis=1),
+                ratios.attrs.get("notes", []),
+            )
+            tables = {title.replace("Coefficients", "Odds ratios"): table for title, table in tables.items()}
+        elif self._layout.nominal.size:
+            way = "down" if family.upward < 0 else "up"
+            notes = [f"Nominal effects add to the thresholds, so a positive one moves the response {way}."]
+        if not thresholds:
+            low, high = self.thresholds.iloc[0], self.thresholds.iloc[-1]
+            notes = [
+                *notes,
+                f"Not shown: {counted(len(self.levels) - 1, 'threshold')}, from {low:.4g} to {high:.4g}.",
+            ]
+        header = self._header(link=family.link.name, threshold=self._layout.thresholds.structure)
+        return Summary(self._title, self._lines(), header, tables, notes + self.diagnostics.footnotes)

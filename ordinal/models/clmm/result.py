@@ -1,6 +1,6 @@
 """The result of clmm."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import pandas as pd
 
 from ordinal._types import Seed
 from ordinal.base.predictions import indexed, simulated_levels
-from ordinal.base.summary import Summary
 from ordinal.messages import check_choice, check_count
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.models.clmm.grid_likelihood import FEWEST_POINTS
@@ -132,11 +131,15 @@ class MixedResult(OrdinalResult):
         table.insert(2, "Std. Dev.", sd)
         return table if any(table["Corr"]) else table.drop(columns="Corr")
 
-    def summary(self) -> Summary:
-        """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
-        plain = super().summary()
+    def _coefficient_tables(self) -> dict[str, pd.DataFrame]:
+        return {"Random effects": self._random_table(), **super()._coefficient_tables()}
+
+    def _table_statistics(self) -> dict[str, float | str]:
+        return super()._table_statistics() | {f"SD of {label}": sd for label, sd in self.random_sd.items()}
+
+    @property
+    def _title(self) -> str:
         method = "Laplace's approximation" if self.n_agq == 1 else f"adaptive quadrature, {self.n_agq} points"
         if self.n_agq == FEWEST_POINTS and not self._layout.family.link.kind.log_concave:
             method = "quadrature on an even grid"
-        tables = {"Random effects": self._random_table(), **plain.tables}
-        return replace(plain, title=f"Cumulative link mixed model ({method})", tables=tables)
+        return f"Cumulative link mixed model ({method})"

@@ -82,7 +82,7 @@ class NetResult(OrdinalResult):
             _design=replace(own, form=form),
         )
 
-    def summary(self) -> Summary:
+    def summary(self) -> Summary:  # type: ignore[override]
         family, (thresholds, parallel, others, _) = self._layout.family, self._parts
         header = {"link": family.link.name, "threshold": self._layout.thresholds.structure}
         header |= {"lambda": f"{self.lambda_:.4g}", "alpha": f"{self.alpha:g}", "df": str(self.n_params)}
