@@ -1,5 +1,6 @@
 """The bootstrap, for any model."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,17 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ordinal._types import Seed
+from ordinal._types import Floats, Seed
 from ordinal.analysis.requirements import model_of
 from ordinal.base.covariance import FEW_CLUSTERS
 from ordinal.base.folds import Cases
 from ordinal.base.intervals import normal_quantile
-from ordinal.base.model import Model
+from ordinal.base.model import Model, Refitter
 from ordinal.base.path import Tuned, chosen_fit
 from ordinal.base.result import Fitted, Result
 from ordinal.base.summary import Summarised, Summary
+from ordinal.likelihood.rows import slices
 from ordinal.messages import ConvergenceWarning, check_choice, check_count, warn
 from ordinal.parallel import generators, run_all
+from ordinal.threads import single_threaded_blas
 
 
 @dataclass(repr=False)
@@ -111,16 +114,20 @@ def bootstrap(
     if method == "parametric" and model.covariance.design is not None:
         raise ValueError('A parametric bootstrap would ignore the survey\'s design. Use method="cases".')
     original = _recorded(fit, statistic)
-    task = partial(_replicate, fit, Cases.of(model) if method == "cases" else None, statistic)
-    outcomes = run_all(task, generators(seed, n_boot), n_boot, "replicates", n_jobs, progress)
+    drawn_from = model.condensed() if method == "cases" and statistic is None else model
+    sampler = _Sampler(
+        fit, drawn_from, Cases.of(drawn_from) if method == "cases" else None, statistic, original.index
+    )
+    sources = generators(seed, n_boot)
+    batches = [sources[at] for at in slices(n_boot, sampler.batch_size)]
+    what = "replicates" if len(batches) == n_boot else "batches of replicates"
+    outcomes = list(
+        itertools.chain(*run_all(sampler.replicates, batches, len(batches), what, n_jobs, progress))
+    )
     failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if len(failures) > n_boot - 2:
         raise ValueError(f"{len(failures)} of {n_boot} replicates could not be fitted. {failures[0]}")
-    kept = [
-        o if o.index.equals(original.index) else o.reindex(original.index)
-        for o in outcomes
-        if not isinstance(o, str)
-    ]
+    kept = [outcome for outcome in outcomes if not isinstance(outcome, str)]
     samples, notes = pd.DataFrame(np.array(kept, dtype=float), columns=original.index), []
     if failures:
         notes.append(
@@ -164,24 +171,50 @@ def _recorded(fit: Fitted, statistic: Callable[[Any], Any] | None) -> pd.Series:
     return values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
 
 
-def _replicate(
-    fit: Fitted, cases: Cases | None, statistic: Callable[[Any], Any] | None, rng: np.random.Generator
-) -> pd.Series | str:
-    """The statistic, or why there is none."""
-    model = model_of(fit, "bootstrap", Fitted)
-    try:
-        sample = (
-            model.simulated(chosen_fit(fit), rng) if cases is None else model.reweighted(cases.resample(rng))
-        )
-        if (
-            cases is not None
-            and isinstance(fit, Tuned)
-            and model.units is None
-            and (model.weights == 1).all()
-        ):
+@dataclass(frozen=True)
+class _Sampler:
+    """Without `cases` it draws responses from the fit."""
+
+    fit: Fitted
+    model: Model
+    cases: Cases | None
+    statistic: Callable[[Any], Any] | None
+    index: pd.Index
+
+    def _refitter(self) -> Refitter | None:
+        plain = self.cases is not None and self.statistic is None and isinstance(self.fit, Result)
+        return self.model.refitter(self.fit) if plain else None
+
+    @property
+    def batch_size(self) -> int:
+        return 1 if self._refitter() is None else min(max(2**19 // len(self.model.frame), 2), 256)
+
+    @single_threaded_blas()
+    def replicates(self, sources: list[np.random.Generator]) -> list[Floats | str]:
+        """Each one's statistic, or why there is none."""
+        model, cases = self.model, self.cases
+        if cases is None:
+            return [self._fitted(partial(model.simulated, chosen_fit(self.fit), rng)) for rng in sources]
+        factors, refit = np.array([cases.resample(rng) for rng in sources]), self._refitter()
+        quick = [None] * len(sources) if refit is None else refit(factors * model.weights)
+        return [
+            self._fitted(partial(self._resampled, own)) if values is None else values
+            for own, values in zip(factors, quick, strict=True)
+        ]
+
+    def _resampled(self, factors: Floats) -> Model:
+        model, sample = self.model, self.model.reweighted(factors)
+        if isinstance(self.fit, Tuned) and model.units is None and (model.weights == 1).all():
             # Copies of a case stay in one fold, or the tuning would test on what it had trained on.
-            sample = sample.with_frame(sample.frame.assign(unit=np.arange(len(sample.frame))))
-        refit = sample.fit(fit)
-    except ValueError as error:
-        return str(error)
-    return _recorded(refit, statistic) if refit.converged else refit.diagnostics.explanation
+            return sample.with_frame(sample.frame.assign(unit=np.arange(len(sample.frame))))
+        return sample
+
+    def _fitted(self, draw: Callable[[], Model]) -> Floats | str:
+        try:
+            refit = draw().fit(self.fit)
+        except ValueError as error:
+            return str(error)
+        if not refit.converged:
+            return refit.diagnostics.explanation
+        values = _recorded(refit, self.statistic)
+        return (values if values.index.equals(self.index) else values.reindex(self.index)).to_numpy()

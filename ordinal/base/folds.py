@@ -6,6 +6,7 @@ rows of a race, match or cluster stay together.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -53,7 +54,7 @@ class Cases:
         counts = model.weights.astype(np.int64) if model.counts_cases else np.ones(n, dtype=np.int64)
         return cls(np.arange(n), counts, model.strata)
 
-    @property
+    @cached_property
     def total(self) -> int:
         return int(self.counts.sum())
 
@@ -87,7 +88,11 @@ class Cases:
     def resample(self, rng: np.random.Generator) -> Floats:
         if self.design is not None:
             return self.design.resample(rng)[self.psu][self.group]
-        return (rng.multinomial(self.total, self.counts / self.total) / self.counts)[self.group]
+        return (rng.multinomial(self.total, self._shares) / self.counts)[self.group]
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return self.counts / self.total
 
 
 @dataclass(frozen=True)

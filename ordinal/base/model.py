@@ -1,7 +1,7 @@
 """What a result keeps of its training data: enough to refit it with other terms, rows or weights."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -27,6 +27,8 @@ from ordinal.solvers.profile import Curve, linear_curves
 
 R = TypeVar("R", bound=Result)
 K = TypeVar("K", bound=Result)
+# From samples x rows of weights to each sample's `recorded` values, or to None if it needs a whole fit.
+Refitter = Callable[[Floats], list[Floats | None]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +86,14 @@ class Model(ABC, Generic[R]):
     def recorded(self, result: R) -> pd.Series:
         """What a bootstrap keeps of each fit."""
         return result.params
+
+    def refitter(self, result: R) -> Refitter | None:
+        """A way to refit with other weights that stays among arrays, if the model has one."""
+        return None
+
+    def condensed(self) -> Self:
+        """With identical cases counted in one row, where that pays. The solver's parameters keep their meaning."""
+        return self
 
     @property
     def response(self) -> Array:

@@ -12,6 +12,7 @@ from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.formula.columns import Column, all_finite, missing_rows
 from ordinal.formula.factors import Factor
+from ordinal.likelihood.slots import ColumnList
 from ordinal.messages import counted, listing
 
 
@@ -28,7 +29,7 @@ class Frame:
     values: dict[str, Array]
     extras: dict[str, Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    encoded: dict[Any, list[Floats]] = field(default_factory=dict)
+    encoded: dict[Any, ColumnList] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.table) if self.rows is None else len(self.rows)

@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,14 @@ from ordinal.design.tables import Table
 from ordinal.design.variables import Variable
 from ordinal.formula.columns import all_finite
 from ordinal.formula.syntax import Formula, Term, label
+from ordinal.likelihood.slots import ColumnList, SparseColumns
 from ordinal.storable import storable
+
+C = TypeVar("C", bound=ColumnList)
 
 # A Newton fit holds about this many parameters x parameters arrays at once.
 HESSIAN_COPIES = 8
+WIDE = 24  # columns, from which a term is kept as codes
 
 
 @storable("design")
@@ -92,12 +97,16 @@ class Design:
         """Those of the terms made of these variables alone."""
         return np.array([set(term) <= variables for term in self.terms], dtype=bool)[self.term_of_column]
 
-    def check_size(self, n_rows: int, parameters_per_column: int = 1) -> None:
-        """`parameters_per_column` is 0 for a solver that holds no Hessian."""
+    def check_size(self, n_rows: int, parameters_per_column: int = 1, compact: bool = False) -> None:
+        """`parameters_per_column` is 0 for a solver that holds no Hessian. `compact` is for one that uses slots."""
         if not self.terms:
             return
         width, worst = sum(self.widths), int(np.argmax(self.widths))
-        built = sum(w for term, w in zip(self.terms, self.widths, strict=True) if w > 1 or len(term) > 1)
+        built = sum(
+            4 if compact and self._is_wide(k) else w
+            for k, w in enumerate(self.widths)
+            if w > 1 or len(self.terms[k]) > 1
+        )
         remedy = "Use fewer columns, or clmnet."
         if self.widths[worst] > 1:
             remedy = (
@@ -108,14 +117,57 @@ class Design:
         check_memory(numbers, f"A design of {n_rows:,} rows and {width:,} columns", remedy)
 
     def columns(self, frame: Frame) -> list[Floats]:
-        """A numeric variable is its own column, uncopied. The frame keeps those that are built."""
-        columns = []
-        for k, term in enumerate(self.terms):
-            key = (term, self.codings[k], tuple(id(self.variables[text].contrast) for text in term))
-            if key not in frame.encoded:
-                frame.encoded[key] = self.encode(k, frame)
-            columns += frame.encoded[key]
+        """A numeric variable is its own column, uncopied."""
+        return [column for k in range(len(self.terms)) for column in self._kept(k, frame, self.encode)]
+
+    def compact_columns(self, frame: Frame) -> ColumnList:
+        """The same columns, with those of wide factors in slots."""
+        columns: ColumnList = []
+        for k in range(len(self.terms)):
+            own = self._kept(k, frame, self._in_slots if self._is_wide(k) else self.encode)
+            if isinstance(columns, list) and isinstance(own, list):
+                columns.extend(own)
+            else:
+                columns = columns + own
         return columns
+
+    def _kept(self, k: int, frame: Frame, build: Callable[[int, Frame], C]) -> C:
+        """The frame keeps the columns that are built."""
+        term = self.terms[k]
+        key = (
+            term,
+            self.codings[k],
+            tuple(id(self.variables[text].contrast) for text in term),
+            build.__name__,
+        )
+        if key not in frame.encoded:
+            frame.encoded[key] = build(k, frame)
+        return cast(C, frame.encoded[key])
+
+    def _is_wide(self, k: int) -> bool:
+        """Whether it has many columns, and each row an entry in at most one."""
+        return self.widths[k] >= WIDE and all(
+            len(v.suffixes) == 1 if v.levels is None else full or v.contrast is None
+            for v, full in ((self.variables[text], full) for text, full in self._parts(k))
+        )
+
+    def _in_slots(self, k: int, frame: Frame) -> ColumnList:
+        index, value, stride = np.zeros(len(frame), dtype=np.int32), np.ones(len(frame)), 1
+        for text, full in self._parts(k):
+            variable, values = self.variables[text], frame.values[text]
+            if variable.levels is None and _needs_conditioning(values):
+                return self.encode(k, frame)
+            if variable.levels is None:
+                value *= values.ravel()
+                continue
+            if values.ndim == 2:  # an average case, with shares of the levels
+                return self.encode(k, frame)
+            width = len(variable.column_suffixes(full))
+            column = values - (len(variable.levels) - width)
+            index += stride * np.maximum(column, 0)
+            value *= column >= 0
+            stride *= width
+        return SparseColumns([None] * self.widths[k], index[:, None], value[:, None])
 
     def encode(self, k: int, frame: Frame) -> list[Floats]:
         columns, *others = (
@@ -148,6 +200,12 @@ class Design:
         values = {text: np.zeros((len(index), len(v.suffixes))) for text, v in self.variables.items()}
         rows = pd.DataFrame(index=index.get_level_values(0) if len(factors) == 1 else index)
         return Frame(Table(rows), None, self.variables, values | dict(zip(factors, codes, strict=False)))
+
+
+def _needs_conditioning(values: Floats) -> bool:
+    """Whether numbers lie too far from zero, as timestamps do, for their products to be formed."""
+    largest = np.abs(values).max(initial=0)
+    return len(values) > 0 and not (1e-30 < largest < min(1e30, 1e4 * values.std()))
 
 
 def stack(columns: Sequence[Floats], n_rows: int) -> Floats:

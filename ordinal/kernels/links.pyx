@@ -263,3 +263,19 @@ def interval_terms(str name, double shape, const double[::1] lower, const double
                 memcpy(&out[k, start], <double*>&block + k * BLOCK, size * sizeof(double))
             start += size
     return result
+
+
+def tail_terms(str name, double shape, const double[::1] u):
+    """Rows: F(u), 1 - F(u) and the density, each to full relative accuracy."""
+    cdef Py_ssize_t n = u.shape[0], start = 0, size
+    result = np.empty((3, n))
+    cdef double[:, ::1] out = result
+    cdef Ends block
+    cdef Link link = link_named(name, shape)
+    with nogil:
+        while start < n:
+            size = min(<Py_ssize_t>BLOCK, n - start)
+            tails(link, size, &u[start], &out[0, start], &out[1, start], &block)
+            memcpy(&out[2, start], block.ratio, size * sizeof(double))
+            start += size
+    return result

@@ -1,16 +1,18 @@
 """The ordinal log-likelihood as a function of the solver's parameters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ordinal._core import BlockSums
 from ordinal._types import Floats
+from ordinal.kernels.sparse_rows import gram
 from ordinal.likelihood.curvature import Bordered, Dense, Evaluation
 from ordinal.likelihood.layout import MANY_THRESHOLDS, Layout
 from ordinal.likelihood.rows import Rows, RowSource
+from ordinal.likelihood.slots import Conditioned
 from ordinal.likelihood.thresholds import Thresholds
 
 SHAPE_STEP = 2e-3
@@ -69,20 +71,49 @@ class Sums:
         return blocks
 
 
-def block_sums(layout: Layout, x: Floats, information: bool, rows: Rows) -> Sums:
+def kernel_at(layout: Layout, x: Floats, rows: Rows) -> tuple[BlockSums, Conditioned]:
     theta, beta, zeta, family = layout.split(x)
-    n, m, sign = len(rows), len(layout.thresholds), family.slope_sign
-    sums = BlockSums(
-        family.kernel(m),
+    n = len(rows)
+    location = layout.location.conditioned(rows.location, n, family.slope_sign)
+    kernel = BlockSums(
+        family.kernel(len(theta)),
         layout.nominal.in_place(rows.nominal, n),
-        layout.location.in_place(rows.location, n, sign),
+        location.dense,
         layout.scale.in_place(rows.scale, n),
         theta,
-        np.concatenate([beta, zeta]),
+        np.concatenate([beta[location.places], zeta]),
     )
-    offset = None if rows.offset is None else sign * rows.offset
-    sums.add(family.codes(rows.y, m), rows.weights, offset, rows.scale_offset, information)
-    return Sums(sums.loglik, sums.theta_score, sums.slope_score, sums.band, sums.cross, sums.corner)
+    if location.has_slots:
+        kernel.with_slots(location.index, location.value, np.ascontiguousarray(beta))
+    return kernel, location
+
+
+def block_sums(layout: Layout, x: Floats, information: bool, rows: Rows) -> Sums:
+    family, (kernel, location) = layout.family, kernel_at(layout, x, rows)
+    offset = None if rows.offset is None else family.slope_sign * rows.offset
+    kernel.add(
+        family.codes(rows.y, len(layout.thresholds)), rows.weights, offset, rows.scale_offset, information
+    )
+    sums = Sums(
+        kernel.loglik, kernel.theta_score, kernel.slope_score, kernel.band, kernel.cross, kernel.corner
+    )
+    return _with_slots(sums, kernel, location, len(layout.scale), information) if location.has_slots else sums
+
+
+def _with_slots(
+    whole: Sums, kernel: BlockSums, location: Conditioned, n_scale: int, information: bool
+) -> Sums:
+    """Puts the sums of the dense columns in their places among those of the slots."""
+    size, (m, q) = location.size + n_scale, whole.theta_score.shape
+    places = np.r_[location.places, location.size : size]
+    edge = np.pad(kernel.edge, [(0, n_scale), (0, 0)])
+    score, cross, beside = edge[:, -1], edge[:, : m * q].T.reshape(m, q, size), edge[:, m * q : -1]
+    score[places], cross[:, :, places], beside[places] = whole.slope_score, whole.cross, whole.corner
+    corner = np.zeros((0, 0))
+    if information:
+        corner = gram(location.index, location.value, kernel.curvature, size)
+        corner[:, places], corner[places] = beside, beside.T
+    return replace(whole, slope_score=score, cross=cross, corner=corner)
 
 
 def shape_differences(

@@ -14,10 +14,14 @@ from scipy import linalg
 
 from ordinal._core import Columns
 from ordinal._types import Bools, Floats, Ints
+from ordinal.kernels.sparse_rows import gram
+from ordinal.likelihood.curvature import dense
 from ordinal.likelihood.rows import Rows, RowSource
+from ordinal.likelihood.slots import ColumnList, Conditioned, SparseColumns, centres, slot_matrix
 from ordinal.storable import storable
 
 ALIASED = 1e-7  # of a column's spread, left after the columns before it; R's tolerance
+SLOT_ALIASED = 1e-6  # among columns in slots, whose products are formed
 ROUNDING = 16 * np.finfo(float).eps
 COLLINEAR = 1e-2  # below this, scaling alone is not enough
 
@@ -54,16 +58,37 @@ class Basis:
     def internal(self, coefficients: Floats) -> Floats:
         return linalg.solve_triangular(self.matrix, coefficients) if len(self) else coefficients
 
-    def apply(self, columns: Sequence[Floats], n: int) -> Floats:
-        values = np.array([columns[j] for j in self.kept], dtype=np.float64).reshape(len(self), n).T
-        values -= self.centre
-        values *= self.factor
-        return values if self.mixing is None else values @ self.mixing
+    def apply(self, columns: ColumnList, n: int) -> Floats:
+        return dense(self.conditioned(columns, n).matrix)
 
-    def in_place(self, columns: Sequence[Floats], n: int, sign: int = 1) -> Columns:
+    def in_place(self, columns: ColumnList, n: int, sign: int = 1) -> Columns:
         return Columns(
             [columns[j] for j in self.kept.tolist()], n, self.centre, sign * self.factor, self.mixing
         )
+
+    @cached_property
+    def _fills(self) -> Bools:
+        """Which of the kept columns would lose their zeros."""
+        if self.mixing is None:
+            return self.centre != 0
+        mixed = self.mixing != np.eye(len(self))
+        return (self.centre != 0) | mixed.any(axis=0) | mixed.any(axis=1)
+
+    def conditioned(self, columns: ColumnList, n: int, sign: int = 1) -> Conditioned:
+        if (
+            not (isinstance(columns, SparseColumns) and len(self))
+            or (columns.slotted[self.kept] & self._fills).any()
+        ):
+            no_slots = np.empty((n, 0), dtype=np.int32), np.empty((n, 0))
+            return Conditioned(len(self), self.in_place(columns, n, sign), slice(None), *no_slots)
+        at = np.flatnonzero(~columns.slotted[self.kept])
+        mixing = None if self.mixing is None else np.ascontiguousarray(self.mixing[np.ix_(at, at)])
+        whole = Basis(self.size, self.kept[at], self.centre[at], self.factor[at], mixing).in_place(
+            columns, n, sign
+        )
+        place, factor = np.zeros(self.size, dtype=np.int32), np.zeros(self.size)
+        place[self.kept], factor[self.kept] = np.arange(len(self)), sign * self.factor
+        return Conditioned(len(self), whole, at, place[columns.index], columns.value * factor[columns.index])
 
 
 @storable("aliases")
@@ -76,15 +101,16 @@ class Aliases:
     combinations: Floats
     tolerances: Floats
 
-    def broken(self, columns: Sequence[Floats], n: int) -> Bools:
+    def broken(self, columns: ColumnList, n: int) -> Bools:
         """The rows that break one of them, whose predictions the data cannot tell."""
-        values = np.column_stack(
-            [np.ones(n), *(columns[j] - c for j, c in zip(self.columns, self.centre, strict=True))]
+        centred = Basis(len(columns), self.columns, self.centre, np.ones(len(self.columns))).conditioned(
+            columns, n
         )
-        return np.any(np.abs(values @ self.combinations) > self.tolerances, axis=1)
+        values = self.combinations[0] + centred.matrix @ self.combinations[1:]
+        return np.any(np.abs(values) > self.tolerances, axis=1)
 
 
-def unestimable(aliases: Sequence[Aliases], columns: Sequence[Floats], n: int) -> Bools:
+def unestimable(aliases: Sequence[Aliases], columns: ColumnList, n: int) -> Bools:
     return np.any([np.zeros(n, dtype=bool), *(own.broken(columns, n) for own in aliases)], axis=0)
 
 
@@ -95,28 +121,34 @@ class Factored:
     triangle: Floats
     centre: Floats
     n: int
+    slotted: Bools
 
     @classmethod
-    def of(cls, columns: Sequence[Floats], n: int, centre: Floats | None = None) -> "Factored":
-        centre = np.array([column.mean() for column in columns]) if centre is None else centre
+    def of(cls, columns: ColumnList, n: int, centre: Floats | None = None) -> "Factored":
+        centre = centres(columns, n) if centre is None else centre
+        if isinstance(columns, SparseColumns):
+            return cls(_triangle(_short_vectors(columns, centre)), centre, n, columns.slotted)
         block = np.empty((n, len(columns) + 1), order="F")
         block[:, 0] = 1
         for j, column in enumerate(columns):
             np.subtract(column, centre[j], out=block[:, j + 1])
-        return cls(_triangle(block), centre, n)
+        return cls(_triangle(block), centre, n, np.zeros(len(columns), dtype=bool))
 
     @classmethod
-    def of_source(cls, source: RowSource, columns: Callable[[Rows], list[Floats]]) -> "Factored":
+    def of_source(cls, source: RowSource, columns: Callable[[Rows], ColumnList]) -> "Factored":
         n = len(source)
-        centre = source.reduce(lambda rows: np.array([column.sum() / n for column in columns(rows)]))
+        centre = source.reduce(lambda rows: centres(columns(rows), n))
         return source.reduce(lambda rows: cls.of(columns(rows), len(rows), centre))
 
     def __add__(self, other: "Factored") -> "Factored":
-        return Factored(_triangle(np.vstack([self.triangle, other.triangle])), self.centre, self.n + other.n)
+        triangle = _triangle(np.vstack([self.triangle, other.triangle]))
+        return Factored(triangle, self.centre, self.n + other.n, self.slotted & other.slotted)
 
     def subset(self, columns: ArrayLike) -> "Factored":
         columns = np.asarray(columns, dtype=int)
-        return Factored(self.triangle[:, np.r_[0, columns + 1]], self.centre[columns], self.n)
+        return Factored(
+            self.triangle[:, np.r_[0, columns + 1]], self.centre[columns], self.n, self.slotted[columns]
+        )
 
     def _vectors(self, columns: Ints, centred: bool) -> Floats:
         """Short vectors with the same inner products as the columns, after the constant if `centred`."""
@@ -144,10 +176,12 @@ class Factored:
         kept = columns[keep]
         vectors = self._vectors(kept, centred)
         norms = _norms(vectors)
-        triangle = _triangle(vectors / norms)
+        whole = np.flatnonzero(~self.slotted[kept])  # mixing would fill the others
+        triangle = _triangle(vectors[:, whole] / norms[whole])
         mixing = None
         if (np.abs(np.diag(triangle)) < COLLINEAR).any():
-            mixing = np.ascontiguousarray(linalg.solve_triangular(triangle, np.eye(len(kept))))
+            mixing = np.eye(len(kept))
+            mixing[np.ix_(whole, whole)] = linalg.solve_triangular(triangle, np.eye(len(whole)))
         centre = self.centre[kept] if centred else np.zeros(len(kept))
         return Basis(len(columns), np.flatnonzero(keep), centre, np.sqrt(self.n) / norms, mixing)
 
@@ -174,7 +208,7 @@ class Factored:
         return self.basis(columns, keep, centred), self.aliases(columns, keep, centred)
 
 
-def spans(own: list[Floats], others: list[Floats], constant: bool) -> bool:
+def spans(own: ColumnList, others: ColumnList, constant: bool) -> bool:
     """Whether the others are combinations of the own columns, and perhaps the constant."""
     if not others:
         return True
@@ -182,13 +216,48 @@ def spans(own: list[Floats], others: list[Floats], constant: bool) -> bool:
     return not factored.independent(np.arange(len(own) + len(others)), constant, 1e-5)[len(own) :].any()
 
 
+def _short_vectors(columns: SparseColumns, centre: Floats) -> Floats:
+    """With the inner products of [1, columns - centre].
+
+    The slots' own X'X is well conditioned, as it mostly holds counts. The other columns are split into their
+    regression on the slots and what that leaves.
+    """
+    n, whole = len(columns.index), np.flatnonzero(~columns.slotted)
+    products = gram(columns.index, columns.value, np.ones(n), len(columns))
+    norms = np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1))
+    products /= norms
+    products /= norms[:, None]
+    upper, order, rank, _ = linalg.lapack.dpstrf(products.T, tol=SLOT_ALIASED**2, overwrite_a=True)
+    order, upper = order - 1, np.triu(upper[:rank])
+    slots, used, root = slot_matrix(columns.index, columns.value, len(columns)), order[:rank], upper[:, :rank]
+    rest = np.array([np.ones(n), *(columns[j] - centre[j] for j in whole.tolist())]).T
+    explained, slopes = np.zeros((rank, len(whole) + 1)), np.zeros((len(columns), len(whole) + 1))
+    for _ in range(2 if rank else 0):
+        part = linalg.solve_triangular(
+            root, (slots.T @ rest)[used] / norms[used, None], trans="T", check_finite=False
+        )
+        slopes[used] = linalg.solve_triangular(root, part, check_finite=False) / norms[used, None]
+        explained += part
+        rest -= slots @ slopes
+    vectors = np.zeros((rank + len(whole) + 1, len(columns) + 1), order="F")
+    vectors[:rank, order + 1] = upper * norms[order]
+    vectors[:, np.r_[0, whole + 1]] = np.vstack([explained, _triangle(rest)])
+    if (centre * columns.slotted).any():
+        vectors[:, 1:] -= vectors[:, :1] * (centre * columns.slotted)
+    return vectors
+
+
 def _norms(vectors: Floats) -> Floats:
-    return np.hypot.reduce(vectors, axis=0, initial=0.0)
+    """Without overflow or underflow."""
+    largest = np.abs(vectors).max(axis=0, initial=0.0)
+    return largest * np.linalg.norm(vectors / np.where(largest > 0, largest, 1), axis=0)
 
 
 def _triangle(block: Floats) -> Floats:
     """The square R of a QR decomposition. Overwrites the block."""
     n, p = block.shape
+    if n == p > 64 and not np.tril(block, -1).any():
+        return block
     triangle = np.zeros((p, p))
     if n and p:
         factored = linalg.lapack.dgeqrt(min(n, p, 32), block, overwrite_a=True)[0]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from ordinal._types import Floats, Ints
 from ordinal.kernels.families import RowTerms
@@ -24,8 +24,10 @@ class Slopes(NamedTuple):
 
     def by_level(self, entries: Floats) -> Floats:
         """Rows x levels, summed over the thresholds."""
-        e = np.arange(len(self.level))
-        return entries @ sparse.csr_array((np.ones(len(e)), (e, self.level)))
+        sums = np.zeros((len(entries), self.level.max() + 1), order="F")
+        for column, level in zip(entries.T, self.level, strict=True):
+            sums[:, level] += column
+        return sums
 
 
 @storable("family")
@@ -112,7 +114,14 @@ class Family:
         return logs[:, ::-1] if self.reverse else logs
 
     def probabilities(self, u: Floats) -> Floats:
-        return np.exp(self.log_probabilities(u))
+        if not self.cumulative:
+            return np.exp(self.log_probabilities(u))
+        below, above, _ = self.link.tails(u)
+        # From the smaller tails, whose difference keeps its digits.
+        between = np.where(below[:, :-1] > 0.5, above[:, :-1] - above[:, 1:], below[:, 1:] - below[:, :-1])
+        probabilities = np.hstack([below[:, :1], np.maximum(between, 0), above[:, -1:]])
+        probabilities[self.crossed(u)] = np.nan
+        return probabilities[:, ::-1] if self.reverse else probabilities
 
     def slopes_from_density(self, density: Floats) -> Slopes:
         """For the cumulative family, in which a threshold moves probability between its two levels."""

@@ -13,6 +13,7 @@ from ordinal.likelihood.conditioning import COLLINEAR, Aliases, Basis, Factored,
 from ordinal.likelihood.curvature import Bordered, Dense
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.rows import Rows, RowSource
+from ordinal.likelihood.slots import ColumnList, SparseColumns
 from ordinal.likelihood.thresholds import Thresholds
 from ordinal.storable import storable
 
@@ -26,13 +27,14 @@ class Parameters(NamedTuple):
     family: Family
 
 
-def all_columns(rows: Rows) -> list[Floats]:
+def all_columns(rows: Rows) -> ColumnList:
     return rows.nominal + rows.location + rows.scale
 
 
 def factor_design(source: RowSource, width: int) -> Factored:
     """A clearly independent sample proves the whole independent, and spares a pass over it."""
-    sample = source.thinned(max(4096, 20 * width))
+    sparse_rows = isinstance(source, Rows) and isinstance(source.location, SparseColumns)
+    sample = source if sparse_rows else source.thinned(max(4096, 20 * width))
     factored = Factored.of_source(sample, all_columns)
     if sample is source or factored.independent(np.arange(width), True, COLLINEAR).all():
         return factored

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ordinal._types import Floats
-from ordinal.kernels.links import interval_terms
+from ordinal.kernels.links import interval_terms, tail_terms
 from ordinal.messages import check_choice
 from ordinal.storable import storable
 
@@ -93,12 +93,19 @@ class Link:
         ]
         return log_p, ends[0], ends[1]
 
+    def tails(self, u: Floats) -> Floats:
+        """F(u), 1 - F(u) and the density, along a new first axis."""
+        turned = np.ascontiguousarray(
+            np.transpose(u), dtype=np.float64
+        )  # no copy of an array stored by columns
+        terms = tail_terms(self.name, self.shape, turned.ravel()).reshape(3, *np.shape(u)[::-1])
+        return np.moveaxis(terms.T, -1, 0)
+
     def cdf(self, u: Floats) -> Floats:
-        return np.exp(self.log_between(-np.inf, u))
+        return self.tails(u)[0]
 
     def density(self, u: Floats) -> Floats:
-        log_below, *_, ratio, _, _ = self._terms(-np.inf, u)
-        return np.exp(log_below) * ratio
+        return self.tails(u)[2]
 
     def quantile(self, p: Floats) -> Floats:
         with np.errstate(divide="ignore"):

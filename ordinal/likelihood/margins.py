@@ -34,5 +34,5 @@ def margins(layout: Layout, rows: Rows) -> sparse.csr_array:
             layout.by_alpha(np.eye(at.theta.size).reshape(-1, *at.theta.T.shape))
         )
     return sparse.hstack(
-        [by_alpha, sparse.csr_array(at.location[row] * steps.sum(axis=1)[:, None])], format="csr"
+        [by_alpha, sparse.csr_array(at.columns.matrix[row] * steps.sum(axis=1)[:, None])], format="csr"
     )

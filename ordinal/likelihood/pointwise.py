@@ -6,28 +6,34 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ordinal._types import Floats, Ints
+from ordinal._types import Floats, Ints, Matrix
 from ordinal.likelihood.block_sums import shape_differences
+from ordinal.likelihood.curvature import dense
 from ordinal.likelihood.families import Slopes
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.rows import Rows
+from ordinal.likelihood.slots import Conditioned
 
 # From rows x a and rows x b, the groups x a x b sums of their products. Each row may be its own group.
-Outer = Callable[[Floats, Floats], Floats]
+Outer = Callable[[Floats, Floats | Conditioned], Floats]
 
 
-def row_by_row(left: Floats, right: Floats) -> Floats:
-    return left[:, :, None] * right[:, None, :]
+def _matrix(columns: Floats | Conditioned) -> Matrix:
+    return columns.matrix if isinstance(columns, Conditioned) else columns
+
+
+def row_by_row(left: Floats, right: Floats | Conditioned) -> Floats:
+    return left[:, :, None] * dense(_matrix(right))[:, None, :]
 
 
 def weighted_sums(weights: Floats, groups: Ints, count: int) -> Outer:
-    def outer(left: Floats, right: Floats) -> Floats:
+    def outer(left: Floats, right: Floats | Conditioned) -> Floats:
         (n, a), weighted = left.shape, left * weights[:, None]
         if count == 1:
-            return (weighted.T @ right)[None]
+            return (right.after(weighted.T) if isinstance(right, Conditioned) else weighted.T @ right)[None]
         places = (groups[:, None] * a + np.arange(a)).ravel()
         spread = sparse.csc_array((weighted.ravel(), places, a * np.arange(n + 1)), shape=(count * a, n))
-        return (spread @ right).reshape(count, a, -1)
+        return dense(spread @ _matrix(right)).reshape(count, a, -1)
 
     return outer
 
@@ -40,9 +46,9 @@ class Pointwise:
         n = len(rows)
         self.theta, beta, zeta, self.family = layout.split(x)
         self.nominal = np.column_stack([np.ones(n), layout.nominal.apply(rows.nominal, n)])
-        self.location = self.family.slope_sign * layout.location.apply(rows.location, n)
+        self.columns = layout.location.conditioned(rows.location, n, self.family.slope_sign)
         self.scale = layout.scale.apply(rows.scale, n)
-        self.shift = self.location @ beta + (
+        self.shift = self.columns.times(beta) + (
             0 if rows.offset is None else self.family.slope_sign * rows.offset
         )
         self.inverse_scale = np.exp(
@@ -50,24 +56,30 @@ class Pointwise:
         )
 
     @cached_property
-    def u(self) -> Floats:
-        return (self.nominal @ self.theta.T + self.shift[:, None]) * self.inverse_scale[:, None]
+    def location(self) -> Floats:
+        return dense(self.columns.matrix)
 
-    def chain(self, by_u: Floats) -> Floats:
-        """Rows x parameters (without the link's shape), from a gradient in u."""
+    @cached_property
+    def u(self) -> Floats:
+        """Stored by columns, as numpy is slow along a short last axis."""
+        thresholds = self.theta @ self.nominal.T if self.theta.shape[1] > 1 else self.theta
+        return ((thresholds + self.shift) * self.inverse_scale).T
+
+    def chain(self, by_u: Floats, *further: Floats) -> Matrix:
+        """Rows x parameters, from a gradient in u. `further` is that in the link's shape."""
         by_theta = by_u * self.inverse_scale[:, None]
-        return np.hstack(
-            [
-                self.layout.by_alpha(row_by_row(self.nominal, by_theta)),
-                self.location * by_theta.sum(axis=1)[:, None],
-                self.scale * -(by_u * self.u).sum(axis=1)[:, None],
-            ]
-        )
+        parts = [
+            self.layout.by_alpha(row_by_row(self.nominal, by_theta)),
+            self.columns.matrix * by_theta.sum(axis=1)[:, None],
+            self.scale * -(by_u * self.u).sum(axis=1)[:, None],
+            *further,
+        ]
+        return sparse.hstack(parts, format="csr") if self.columns.has_slots else np.hstack(parts)
 
     def log_probability(self, y: Ints) -> Floats:
         return self.family.log_probability(y, self.u)[0]
 
-    def scores(self, y: Ints) -> tuple[Floats, Floats]:
+    def scores(self, y: Ints) -> tuple[Floats, Matrix]:
         """log P(Y = y), and its gradient as rows x parameters."""
         log_p, by_u = self.family.log_probability(y, self.u)
         if not self.family.link.has_shape:
@@ -75,7 +87,7 @@ class Pointwise:
         by_shape, _ = shape_differences(
             lambda x: self.layout.split(x).family.log_probability(y, self.u)[0], self.x, log_p
         )
-        return log_p, np.column_stack([self.chain(by_u), np.nan_to_num(by_shape)])
+        return log_p, self.chain(by_u, np.nan_to_num(by_shape)[:, None])
 
     def summed(self, values: Floats, outer: Outer) -> Floats:
         return outer(values, self.nominal[:, :1])[:, :, 0]
@@ -86,7 +98,7 @@ class Pointwise:
         sums = outer(by_theta, self.nominal)
         by_threshold = np.zeros((len(sums), m + 1, q, m))
         by_threshold[:, slopes.level, :, slopes.threshold] = sums.transpose(1, 0, 2)
-        parts = [self.layout.by_alpha(by_threshold), outer(slopes.by_level(by_theta), self.location)]
+        parts = [self.layout.by_alpha(by_threshold), outer(slopes.by_level(by_theta), self.columns)]
         if self.scale.shape[1]:
             parts.append(outer(slopes.by_level(-slopes.entries * self.u[:, slopes.threshold]), self.scale))
         return np.concatenate(parts, axis=2)
@@ -103,7 +115,7 @@ class Pointwise:
         return values, gradients
 
 
-def row_scores(layout: Layout, x: Floats, rows: Rows) -> Iterator[tuple[slice, Floats]]:
+def row_scores(layout: Layout, x: Floats, rows: Rows) -> Iterator[tuple[slice, Matrix]]:
     """Pieces of the rows, with their unweighted scores as rows x parameters."""
     for at, piece in rows.pieces(len(layout) + len(layout.thresholds)):
         yield at, Pointwise(layout, x, piece).scores(piece.y)[1]

@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ordinal._types import Floats, Ints
+from ordinal.likelihood.slots import ColumnList, SparseColumns, at_rows
 from ordinal.threads import in_order
 
 T = TypeVar("T")
@@ -31,7 +32,7 @@ class Rows:
     """Each design is a list of columns. `y` counts the levels from 0, in the user's order."""
 
     y: Ints
-    location: list[Floats]
+    location: ColumnList
     nominal: list[Floats] = field(default_factory=list)
     scale: list[Floats] = field(default_factory=list)
     weights: Floats | None = None
@@ -47,9 +48,7 @@ class Rows:
         return len(self.location) + len(self.nominal) + len(self.scale)
 
     def take(self, rows: slice | Ints) -> "Rows":
-        designs = (
-            [column[rows] for column in design] for design in (self.location, self.nominal, self.scale)
-        )
+        designs = (at_rows(design, rows) for design in (self.location, self.nominal, self.scale))
         vectors = (None if v is None else v[rows] for v in (self.weights, self.offset, self.scale_offset))
         return Rows(self.y[rows], *designs, *vectors, self.n_jobs)  # type: ignore[arg-type, call-arg]
 
@@ -59,6 +58,8 @@ class Rows:
     def reduce(self, task: Callable[["Rows"], T], combine: Callable[[T, T], T] = operator.add) -> T:
         # The chunks depend on the shape alone, never on the number of threads.
         size = min(max(2**31 // (self.width + 1) ** 2, 512), 2**15)
+        if isinstance(self.location, SparseColumns):  # each chunk costs a matrix, and its rows little
+            size = max(2**15, self.width**2)
         if len(self) <= size:
             return task(self)
         chunks = slices(len(self), size)

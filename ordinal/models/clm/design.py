@@ -68,7 +68,7 @@ class OrdinalDesign:
         )
 
     def check_size(self, n_rows: int, n_threshold_parameters: int) -> None:
-        self.location.check_size(n_rows)
+        self.location.check_size(n_rows, compact=True)
         self.scale.check_size(n_rows)
         self.nominal.check_size(n_rows, n_threshold_parameters)
 
@@ -76,7 +76,7 @@ class OrdinalDesign:
         y = frame.extras.get("response")
         return Rows(
             np.zeros(len(frame), dtype=np.int32) if y is None else y,
-            self.location.columns(frame),
+            self.location.compact_columns(frame),
             self.nominal.columns(frame),
             self.scale.columns(frame),
             frame.extras.get("weights"),

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import ClassVar
+from functools import cached_property, partial
+from typing import ClassVar, cast
 
 import numpy as np
 
 from ordinal._types import Floats
-from ordinal.base.diagnosis import diagnose
+from ordinal.base.diagnosis import LEAST_INFORMATION, diagnose
 from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
 from ordinal.base.result import Result
@@ -16,13 +16,16 @@ from ordinal.base.starts import Start, starting_values
 from ordinal.design.memory import check_memory
 from ordinal.likelihood.block_sums import OrdinalLikelihood
 from ordinal.likelihood.conditioning import Basis
+from ordinal.likelihood.curvature import dense
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.margins import margins
 from ordinal.likelihood.pointwise import Pointwise
+from ordinal.likelihood.reweighted import can_reweigh, maxima
 from ordinal.likelihood.rows import Rows, RowSource
 from ordinal.messages import counted
 from ordinal.models.clm.design import OrdinalDesign
 from ordinal.solvers.newton import ROUGH, Control, InfeasibleStart, Solution, newton
+from ordinal.threads import in_order
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,25 @@ class Maximiser:
 
     def newton(self, start: Floats) -> Solution:
         return newton(OrdinalLikelihood(self.layout, self.source), start, self.control, self.unit)
+
+    def reweighted(self, start: Floats, weights: Floats) -> list[Floats | None]:
+        """The estimable parameters under each row of weights; None for a fit that is not plainly sound."""
+        layout, rows = self.layout, cast(Rows, self.source)
+        if not can_reweigh(layout):
+            return [None] * len(weights)
+        parts = np.array_split(weights, 2 if len(weights) > 1 and weights.size > 2**16 else 1)
+        solve = partial(
+            maxima, layout, rows, start, control=self.control, least_information=LEAST_INFORMATION
+        )
+        found = np.vstack(list(in_order(solve, parts, rows.n_jobs)))
+        sound = [not (np.isnan(x[0]) or crossing_trouble(layout, x, rows)) for x in found]
+        # Only scale terms make the user's parameters other than linear in the solver's.
+        values = (
+            [layout.to_user(x)[0] for x in found]
+            if len(layout.scale)
+            else found @ dense(layout.to_user(start)[1]).T
+        )
+        return [own if usable else None for own, usable in zip(values, sound, strict=True)]
 
     def _mean(self, vector: str) -> float:
         return self.source.reduce(lambda rows: getattr(rows, vector).sum()) / len(self.source)

@@ -12,7 +12,7 @@ from typing_extensions import Self
 from ordinal._types import Array, Floats
 from ordinal.base.estimates import Estimates
 from ordinal.base.levels_model import LevelsModel
-from ordinal.base.model import offset_gap
+from ordinal.base.model import Refitter, offset_gap
 from ordinal.base.result import Result
 from ordinal.base.starts import Start
 from ordinal.base.survey import Replicated, Stratified
@@ -111,6 +111,20 @@ class OrdinalModel(LevelsModel[OrdinalResult]):
 
     def probabilities(self, result: OrdinalResult) -> Floats:
         return result.predictor().probabilities(self.frame)
+
+    def refitter(self, result: OrdinalResult) -> Refitter | None:
+        estimates = result.estimates
+        if self.n_variances or estimates.objective == "penalised" or not result.converged:
+            return None
+        maximiser = self.maximiser()
+
+        def refit(weights: Floats) -> list[Floats | None]:
+            return [
+                None if own is None else estimates.spread(own)
+                for own in maximiser.reweighted(estimates.x, weights)
+            ]
+
+        return refit
 
     def parameters_within(self, result: OrdinalResult, variables: set[str]) -> int:
         """The number of free coefficients of the terms made of these variables alone."""

@@ -13,13 +13,15 @@ from ordinal.base.intervals import Estimated
 from ordinal.base.quantities import Linearised, Quantities
 from ordinal.design.frame import Frame
 from ordinal.design.given_matrix import MATRIX, matrix_frame
-from ordinal.design.matrix import stack
 from ordinal.design.reader import prediction_frame
 from ordinal.design.variables import Variable
+from ordinal.likelihood.conditioning import Basis
+from ordinal.likelihood.curvature import dense
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.links import Link
 from ordinal.likelihood.pointwise import Outer, Pointwise, row_by_row, weighted_sums
 from ordinal.likelihood.rows import Rows
+from ordinal.likelihood.slots import Conditioned
 
 
 class RowDesign(Protocol):
@@ -127,24 +129,28 @@ class OrdinalPredictor:
         values, errors, _ = zip(*pieces, strict=True)
         return Estimated(np.concatenate(values), np.concatenate(errors), self.estimates.df)
 
+    def _own_columns(self, rows: Rows) -> Conditioned:
+        """The estimable location columns, as the user has them."""
+        kept = self.layout.location.kept
+        return Basis(len(rows.location), kept, np.zeros(len(kept)), np.ones(len(kept))).conditioned(
+            rows.location, len(rows)
+        )
+
     def linear(self, frame: Frame) -> Floats:
         """x'beta with its offset."""
         rows, beta = self.rows(frame), self.layout.to_user(self.x)[0][self.layout.blocks[1]]
-        total = np.zeros(len(rows)) if rows.offset is None else rows.offset.copy()
-        for coefficient, j in zip(beta, self.layout.location.kept, strict=True):
-            total += coefficient * rows.location[j]
-        return total
+        return self._own_columns(rows).times(beta) + (0 if rows.offset is None else rows.offset)
 
     def linear_gradients(self, frame: Frame) -> Floats:
-        location = self.rows(frame).location
-        columns = stack([location[j] for j in self.layout.location.kept], len(frame))
-        return columns @ self.estimates.jacobian[self.layout.blocks[1]]
+        return dense(
+            self._own_columns(self.rows(frame)).matrix @ self.estimates.jacobian[self.layout.blocks[1]]
+        )
 
     def latent(self, frame: Frame) -> Linearised:
         """The linear predictor, measured from the average threshold."""
         at = Pointwise(self.layout, self.x, self.rows(frame))
         by_u = np.full(at.u.shape, at.family.upward / at.u.shape[1])
-        gradients = at.chain(by_u)
+        gradients = dense(at.chain(by_u))
         return (by_u * at.u).sum(axis=1), np.pad(
             gradients, [(0, 0), (0, len(self.estimates.x) - gradients.shape[1])]
         )

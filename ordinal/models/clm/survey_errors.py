@@ -25,9 +25,10 @@ def linearised_meat(design: Stratified, layout: Layout, x: Floats, rows: Rows, p
     totals = np.zeros((len(design.stratum), len(layout)))
     for at, scores in row_scores(layout, x, rows):
         members = sparse.csc_array(
-            (np.asarray(rows.weights)[at], psu[at], np.arange(len(scores) + 1)), (len(totals), len(scores))
+            (np.asarray(rows.weights)[at], psu[at], np.arange(scores.shape[0] + 1)),
+            (len(totals), scores.shape[0]),
         )
-        totals += members @ scores
+        totals += dense(members @ scores)
     return design.meat(totals)
 
 
