@@ -19,7 +19,8 @@ from ordinal.analysis.means import marginal_means
 from ordinal.analysis.pooling import pool
 from ordinal.analysis.power import power, sample_size
 from ordinal.analysis.power_simulation import simulate_power
-from ordinal.analysis.residuals import surrogate_residuals
+from ordinal.analysis.predictive_check import predictive_check
+from ordinal.analysis.residuals import quantile_residuals, surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
 from ordinal.base.loading import load
@@ -72,7 +73,9 @@ __all__ = [
     "pearson_test",
     "plots",
     "power",
+    "predictive_check",
     "pulkstenis_robinson_test",
+    "quantile_residuals",
     "sample_size",
     "scale_test",
     "simulate_power",

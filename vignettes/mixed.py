@@ -32,6 +32,12 @@ for effect, ax in zip(slopes.random_effects["RESP"], axes, strict=True):
 # %% The latent scale differs too, between the products and between the days.
 print(ordinal.scale_test(fit).round(3))
 
+# %% Residuals and simulated counts show where the model falls short.
+_, axes = plt.subplots(1, 2, figsize=(12, 4.5), layout="constrained")
+plots.residuals(fit, seed=1, ax=axes[0])
+plots.residuals(fit, "PROD", seed=1, ax=axes[1])
+print(ordinal.predictive_check(fit, "PROD", n_sim=200, seed=1))
+
 # %% Predictions for respondent 1, for a typical respondent, and over the population.
 new = {"PROD": ["Test"], "DAY": [1], "RESP": [1]}
 for random in ["conditional", "zero", "average"]:

@@ -47,7 +47,7 @@ def independent_model_of(fit: Fitted, purpose: str) -> OrdinalModel:
     if isinstance(fit, MixedResult):
         raise TypeError(
             f"{purpose} assumes independent rows, so it does not apply to a mixed model. "
-            "Check such a fit with nominal_test, scale_test or simulate."
+            "Check such a fit with quantile_residuals, predictive_check, nominal_test or scale_test."
         )
     return ordinal_model_of(fit, purpose)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ordinal._types import Bools, Floats
+from ordinal._types import Bools, Floats, Ints
 from ordinal.base.quantities import Linearised
 from ordinal.design.frame import Frame
 from ordinal.design.reader import prediction_frame
@@ -20,6 +20,7 @@ from ordinal.messages import check_choice
 from ordinal.models.clm.predictor import OrdinalPredictor
 from ordinal.models.clmm import averaging
 from ordinal.models.clmm.design import RandomTerm
+from ordinal.models.clmm.effect_draws import TermChain, drawn_shift
 from ordinal.models.clmm.marginal_likelihood import factors_of, free_entries
 from ordinal.storable import storable
 
@@ -142,3 +143,22 @@ class MixedPredictor(OrdinalPredictor):
                 effects[: len(fitted.modes)] = fitted.modes
             shift += (fitted.term.columns(frame).T * effects[codes]).sum(axis=1)
         return self._probabilities(self.design.rows(frame).shifted(shift))
+
+    def probabilities_given_draw(
+        self, frame: Frame, cases: Ints, steps: int, rng: np.random.Generator
+    ) -> Floats:
+        """Of the training rows, with the effects drawn given the responses of so many cases in each row."""
+        rows = self.design.rows(frame)
+        chains = [
+            TermChain(
+                frame.extras[fitted.term.key],
+                fitted.term.columns(frame).T @ fitted.root,
+                fitted.modes @ np.linalg.pinv(fitted.root).T,
+            )
+            for fitted in self.terms
+        ]
+
+        def loglik(shift: Floats) -> Floats:
+            return cases * self._by_piece(rows.shifted(shift), lambda at: at.log_probability(at.rows.y))
+
+        return self._probabilities(rows.shifted(drawn_shift(chains, loglik, steps, rng)))
