@@ -53,7 +53,9 @@ def _key(ax: Axes) -> None:
 def _ticks(labels: Sequence[Any], most: int, width: int) -> tuple[Ints, list[str]]:
     """At most so many of the labels, evenly spaced and wrapped."""
     places = np.arange(0, len(labels), -(-len(labels) // most))
-    return places, [text(textwrap.fill(str(labels[int(k)]), width, max_lines=3, placeholder="…")) for k in places]
+    return places, [
+        text(textwrap.fill(str(labels[int(k)]), width, max_lines=3, placeholder="…")) for k in places
+    ]
 
 
 def _label_x(ax: Axes, labels: Sequence[Any]) -> None:
