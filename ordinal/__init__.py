@@ -6,6 +6,7 @@ from ordinal.analysis.anova import anova
 from ordinal.analysis.bootstrap import bootstrap
 from ordinal.analysis.brant import brant_test
 from ordinal.analysis.collinearity import farrar_glauber_test, vif
+from ordinal.analysis.concordance import concordance
 from ordinal.analysis.effects import marginal_effects
 from ordinal.analysis.goodness import (
     deviance_test,
@@ -54,6 +55,7 @@ __all__ = [
     "brant_test",
     "clm",
     "clmnet",
+    "concordance",
     "cv_clmnet",
     "datasets",
     "deviance_test",

@@ -3,6 +3,7 @@
 import copy
 import itertools
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from ordinal.base.criteria import CRITERIA, information_criteria
 from ordinal.base.model import Model
 from ordinal.base.noted import WholeTable
 from ordinal.base.result import Result, announced
+from ordinal.base.selection import Selection
 from ordinal.formula.syntax import Term, label
 from ordinal.likelihood.curvature import Dense
 from ordinal.messages import ConvergenceWarning, SeparationWarning, check_choice, check_count, listing, warn
@@ -21,6 +23,7 @@ from ordinal.parallel import with_bar
 from ordinal.threads import single_threaded_blas
 
 R = TypeVar("R", bound=Result)
+Caution = tuple[str, type[Warning]]
 
 ILL_CONDITIONED = 1e6  # the Hessian's condition number, on standardised columns
 
@@ -60,7 +63,8 @@ def step(
     Returns
     -------
     result
-        The chosen fit. Its `trace` has a row for each step. Its p-values ignore the selection.
+        The chosen fit. Its `trace` has a row for each step. Its p-values ignore the selection;
+        `evaluate` repeats it in every sample.
 
     Examples
     --------
@@ -76,30 +80,60 @@ def step(
     if direction == "forward" and scope is None:
         raise ValueError("A forward search needs scope=, the terms that may be added.")
     lower, upper = _bounds(model, scope)
-    model = model.with_variables(text for term in upper for text in term)
-    search = _Search(
-        criterion, lower if direction != "forward" else None, upper if direction != "backward" else []
+    plan = _Plan(criterion, direction, lower, upper, max_steps)
+    chosen, cautions = plan.run(fit, progress)
+    for caution in cautions:
+        warn(*caution)
+    selection = Selection(
+        f"the stepwise search by {criterion.upper()}", model, plan.choose, changes_terms=True
     )
-    moves = [Move(getattr(fit, criterion), "", copy.copy(fit))]
-    limit = max(ILL_CONDITIONED, 100 * _condition(fit))
-    if fit.diagnostics.crossed:
-        warn(f"step cannot start from this fit. {NO_LIKELIHOOD}", ConvergenceWarning)
-        max_steps = 0
-    for _ in with_bar(itertools.repeat(None, max_steps), 0, "steps", progress):
-        move = search.best_move(model, moves[-1])
-        if move is None or _stops_before(move, moves[-1].fit, limit):
-            break
-        moves.append(move)
-        model = model_of(move.fit, "step")
-    if search.failed:
-        warn(
-            f"step passed over {listing(search.failed)}, which could not be fitted, or whose thresholds cross.",
-            ConvergenceWarning,
+    return cast(R, announced(selection.marked(chosen)))
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """A search, which validation repeats on other rows."""
+
+    criterion: str
+    direction: str
+    lower: list[Term]
+    upper: list[Term]
+    max_steps: int
+
+    @single_threaded_blas()
+    def choose(self, fit: Result) -> Result:
+        return self.run(fit, progress=False)[0]
+
+    def run(self, fit: Result, progress: bool) -> tuple[Result, list[Caution]]:
+        criterion, direction, max_steps = self.criterion, self.direction, self.max_steps
+        model = model_of(fit, "step").with_variables(text for term in self.upper for text in term)
+        search = _Search(
+            criterion,
+            self.lower if direction != "forward" else None,
+            self.upper if direction != "backward" else [],
         )
-    chosen = moves[-1].fit
-    rows = [(name, result.n_params, result.llf, score, result.formula) for score, name, result in moves]
-    chosen.trace = WholeTable(rows, columns=["step", "n_params", "llf", criterion, "formula"])
-    return cast(R, announced(chosen))
+        moves = [Move(getattr(fit, criterion), "", copy.copy(fit))]
+        limit = max(ILL_CONDITIONED, 100 * _condition(fit))
+        cautions: list[Caution] = []
+        if fit.diagnostics.crossed:
+            cautions.append((f"step cannot start from this fit. {NO_LIKELIHOOD}", ConvergenceWarning))
+            max_steps = 0
+        for _ in with_bar(itertools.repeat(None, max_steps), 0, "steps", progress):
+            if (move := search.best_move(model, moves[-1])) is None:
+                break
+            if reason := _reason_to_stop(move, moves[-1].fit, limit):
+                cautions.append(reason)
+                break
+            moves.append(move)
+            model = model_of(move.fit, "step")
+        if search.failed:
+            passed = f"step passed over {listing(search.failed)}, which could not be fitted, or whose thresholds cross."
+            cautions.append((passed, ConvergenceWarning))
+        chosen = moves[-1].fit
+        chosen.model = model  # with the scope's variables, even if no move was made
+        rows = [(name, result.n_params, result.llf, score, result.formula) for score, name, result in moves]
+        chosen.trace = WholeTable(rows, columns=["step", "n_params", "llf", criterion, "formula"])
+        return chosen, cautions
 
 
 def _bounds(model: Model, scope: Any) -> tuple[list[Term], list[Term]]:
@@ -157,17 +191,15 @@ def _condition(fit: Result) -> float:
     return float(np.linalg.cond(information.matrix)) if information is not None and usable else 1.0
 
 
-def _stops_before(move: Move, current: Result, limit: float) -> bool:
+def _reason_to_stop(move: Move, current: Result, limit: float) -> Caution | None:
     if move.name[0] == "-" and not current.converged:
-        return False  # dropping terms is the cure
+        return None  # dropping terms is the cure
     if move.fit.diagnostics.separated:
-        warn(f"step stopped before {move.name!r}, which separates the data.", SeparationWarning)
-    elif (condition := _condition(move.fit)) > limit:
-        warn(
+        return f"step stopped before {move.name!r}, which separates the data.", SeparationWarning
+    if (condition := _condition(move.fit)) > limit:
+        return (
             f"step stopped before {move.name!r}, which gives an ill-conditioned fit (condition number "
             f"{condition:.1e} on standardised columns).",
             ConvergenceWarning,
         )
-    else:
-        return False
-    return True
+    return None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Integral
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from ordinal._types import Floats
 from ordinal.base.criteria import CRITERIA, information_criteria
 from ordinal.base.result import Fitted, Result, refuse_shared_names
+from ordinal.base.selection import Selection
 from ordinal.base.summary import Summary
 from ordinal.messages import check_choice
 from ordinal.storable import storable
@@ -19,6 +21,15 @@ def checked_row(row: Any, count: int) -> int:
     if not isinstance(row, Integral) or isinstance(row, bool) or not -count <= int(row) < count:
         raise ValueError(f"select takes a criterion's name, or a row from 0 to {count - 1}, not {row!r}.")
     return int(row) % count
+
+
+def remembering_choice(result: Result, source: Fitted, choice: str | int) -> Any:
+    """A criterion may choose another fit on other rows. A row that the user names stands for its lambda."""
+    if source.model is None or not isinstance(choice, str):
+        return result
+    tunes = isinstance(source, Tuned)
+    name = "the tuning" if tunes else f"the choice of lambda by {choice.upper()}"
+    return Selection(name, source.model, methodcaller("select", choice), tunes=tunes).marked(result)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -55,7 +66,7 @@ class Path(Fitted):
 
     def select(self, choice: str | int = "bic") -> Any:
         """One fit of the path: the best by ``"aic"``, ``"bic"`` or ``"aicc"``, or the one in a given row."""
-        return self._at(self._row(choice))
+        return remembering_choice(self._at(self._row(choice)), self, choice)
 
     def _row(self, choice: str | int) -> int:
         if not isinstance(choice, str):
@@ -125,7 +136,7 @@ class Tuned(Fitted):
         """The fit that scored ``"best"``; with ``"1se"``, the most penalised on its path that is within one
         standard error of it; or the fit in a given row of `scores`."""
         path, row = self._locate(self._row(choice))
-        return path.select(row)
+        return remembering_choice(path.select(row), self, choice)
 
     @property
     def best(self) -> Any:

@@ -132,7 +132,7 @@ class NetModel(LevelsModel[OrdinalResult]):
             alpha=alpha,
             levels=self.levels,
             diagnostics=diagnostics,
-            model=self,
+            model=as_kind(NetModel, self, alphas=[alpha]),
             _form=form,
             _troubles=troubles,
         )

@@ -1,6 +1,7 @@
 """The results of clmnet: the path, and one fit from it."""
 
 from dataclasses import dataclass, replace
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from ordinal.base.diagnostics import Trouble
 from ordinal.base.estimates import Estimates
 from ordinal.base.path import Path
 from ordinal.base.result import announced
+from ordinal.base.selection import Selection
 from ordinal.base.summary import Summary
 from ordinal.design.given_matrix import MATRIX
 from ordinal.design.matrix import Design
@@ -61,11 +63,15 @@ class NetResult(OrdinalResult):
 
     def refit(self) -> OrdinalResult:
         """The unpenalised `clm` on the columns that were selected. Its p-values ignore the selection."""
-        result = cast("NetModel", self._training("refit")).relaxed(self._design.slopes != 0).fit()
+        return announced(self._refit())
+
+    def _refit(self) -> OrdinalResult:
+        model = cast("NetModel", self._training("refit"))
+        result = model.relaxed(self._design.slopes != 0).fit()
         result.diagnostics.notes.append(
             "The columns were selected on the same data, which the p-values ignore."
         )
-        return announced(result)
+        return Selection("the penalty's choice of columns", model, methodcaller("_refit")).marked(result)
 
     def with_column_names(self, names: list[str]) -> "NetResult":
         """A fit to a matrix, with names for its columns, unless two parameters would then share one."""

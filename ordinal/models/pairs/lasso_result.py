@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -11,8 +12,9 @@ from ordinal._types import Floats, Ints, Seed
 from ordinal.base.criteria import information_criteria
 from ordinal.base.diagnostics import Trouble
 from ordinal.base.estimates import Estimates
-from ordinal.base.path import Path, Tuned
+from ordinal.base.path import Path, Tuned, remembering_choice
 from ordinal.base.result import announced
+from ordinal.base.selection import Selection
 from ordinal.base.summary import Summary
 from ordinal.messages import chosen_names
 from ordinal.models.pairs.design import Effect
@@ -77,11 +79,15 @@ class FusionResult(PairResult):
 
     def refit(self) -> PairResult:
         """Maximum likelihood with the same groups and zeros: the hybrid fit. Its errors ignore the selection."""
-        result = cast("FusionModel", self._training("refit")).refitted(self._labels)
+        return announced(self._refit())
+
+    def _refit(self) -> PairResult:
+        model = cast("FusionModel", self._training("refit"))
+        result = model.refitted(self._labels)
         result.diagnostics.notes.append(
             "The groups were found on the same data, which the standard errors ignore."
         )
-        return announced(result)
+        return Selection("the lasso's grouping", model, methodcaller("_refit")).marked(result)
 
     def summary(self) -> Summary:
         values, tables = self.params.to_frame("Estimate"), {}
@@ -226,7 +232,7 @@ class RankingPath(FusionPath):
         """
         if isinstance(choice, str) and choice == "cv":
             return self.cross_validate(criterion="deviance", seed=0).best
-        return self._at(self._row(choice), choice)
+        return remembering_choice(self._at(self._row(choice), choice), self, choice)
 
     def _description(self) -> tuple[str, dict[str, str]]:
         return "Ranking lasso path", super()._description()[1]
