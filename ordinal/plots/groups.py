@@ -10,7 +10,7 @@ from ordinal.base.intervals import normal_quantile
 from ordinal.messages import chosen_names
 from ordinal.models.clmm.result import MixedResult
 from ordinal.models.pairs.result import PairResult
-from ordinal.plots.canvas import forest
+from ordinal.plots.canvas import caption, confidence, forest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,20 @@ def ranking(
     check_kind(fit, "plots.ranking", PairResult)
     table = fit.ranking(alpha, at=at)
     values, reach = table["ability"], normal_quantile(alpha) * table.get("quasi_se" if quasi else "se", 0)
-    return forest(ax, table.index, values, values - reach, values + reach, 0, "ability")
+    ax = forest(ax, table.index, values, values - reach, values + reach, 0, "ability")
+    bars = (
+        f"Bars are {confidence(alpha)} comparison intervals, from quasi standard errors."
+        if quasi
+        else f"Bars are {confidence(alpha)} confidence intervals."
+    )
+    return caption(
+        ax,
+        [
+            f"Points are the abilities of {len(table)} objects, best first.",
+            bars * ("se" in table),
+            *table.attrs.get("notes", ()),
+        ],
+    )
 
 
 def caterpillar(
@@ -45,4 +58,12 @@ def caterpillar(
     effect = chosen_names(effect, list(fit.random_effects[group]), "random effect")[0]
     values = fit.random_effects[group][effect].sort_values(ascending=False)
     reach = normal_quantile(alpha) * fit.random_effects_var[group][effect].reindex(values.index) ** 0.5
-    return forest(ax, values.index, values, values - reach, values + reach, 0, f"{group}: {effect}")
+    ax = forest(ax, values.index, values, values - reach, values + reach, 0, f"{group}: {effect}")
+    return caption(
+        ax,
+        [
+            f"Points are the conditional modes of {len(values)} groups, with {confidence(alpha)} intervals "
+            "from their conditional variances.",
+            "The line at zero is the average group.",
+        ],
+    )

@@ -12,7 +12,7 @@ from ordinal.analysis.requirements import check_kind
 from ordinal.base.path import Path, Tuned
 from ordinal.messages import check_choice
 from ordinal.models.pairs.lasso_result import FusionPath
-from ordinal.plots.canvas import axes, legend, text
+from ordinal.plots.canvas import axes, caption, group_colours, legend, room, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,8 +39,17 @@ def _lambda_axes(ax: Axes | None, lambdas: Floats, ylabel: str, fit: Path | Tune
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
     if isinstance(fit, Tuned):
-        ax.axvline(fit.best_lambda, color="C3", linestyle="--", linewidth=1)
+        ax.axvline(fit.best_lambda, color="0.2", linestyle="--", linewidth=1)
     return ax
+
+
+def _lambda_notes(fit: Path | Tuned) -> list[str]:
+    chosen = (
+        [f"Dashed line: the best λ by cross-validation, {fit.best_lambda:.3g}."]
+        if isinstance(fit, Tuned)
+        else []
+    )
+    return ["The penalty λ weakens from left to right.", *chosen]
 
 
 def path(fit: Path | Tuned, term: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -48,7 +57,7 @@ def path(fit: Path | Tuned, term: str | None = None, *, ax: Axes | None = None) 
     whole = _path_of(fit, "plots.path")
     table = whole.trajectories(term)
     ax = _lambda_axes(ax, whole.lambdas, term or table.columns.name or "coefficient", fit)
-    return _labelled_lines(ax, whole.lambdas, table)
+    return _labelled_lines(ax, whole.lambdas, table, fit)
 
 
 def term_sizes(fit: Path | Tuned, measure: str = "l2", *, ax: Axes | None = None) -> Axes:
@@ -57,18 +66,22 @@ def term_sizes(fit: Path | Tuned, measure: str = "l2", *, ax: Axes | None = None
     if not isinstance(whole, FusionPath):
         raise TypeError("term_sizes takes the result of btllasso or cv_btllasso.")
     ax = _lambda_axes(ax, whole.lambdas, "L2 norm" if measure == "l2" else measure, fit)
-    return _labelled_lines(ax, whole.lambdas, whole.sizes(measure))
+    return _labelled_lines(ax, whole.lambdas, whole.sizes(measure), fit)
 
 
-def _labelled_lines(ax: Axes, lambdas: Floats, table: pd.DataFrame) -> Axes:
+def _labelled_lines(ax: Axes, lambdas: Floats, table: pd.DataFrame, fit: Path | Tuned) -> Axes:
+    ax.set_prop_cycle(color=group_colours(6))
     lines = ax.plot(lambdas, table.to_numpy(), linewidth=1.2) if table.size else []
     ends = table.iloc[-1].to_numpy()
-    labelled = sorted(np.argsort(-np.abs(ends))[:24], key=ends.__getitem__)
+    names = [wrapped(name, 36) for name in table.columns]
+    tallest = max((name.count("\n") + 1 for name in names), default=1)
+    gap = min((9 * tallest + 1) / (0.85 * room(ax)[1]), 1)
+    labelled = sorted(np.argsort(-np.abs(ends))[: int(1 / gap)], key=ends.__getitem__)
     low, high = ax.get_ylim()
-    for k, height in zip(labelled, _spaced((ends[labelled] - low) / (high - low), 0.036), strict=True):
+    for k, height in zip(labelled, _spaced((ends[labelled] - low) / (high - low), gap), strict=True):
         colour = lines[k].get_color()
         ax.annotate(
-            text(table.columns[k]),
+            names[k],
             (lambdas[-1], ends[k]),
             (1.02, height),
             textcoords="axes fraction",
@@ -77,7 +90,8 @@ def _labelled_lines(ax: Axes, lambdas: Floats, table: pd.DataFrame) -> Axes:
             color=colour,
             arrowprops={"arrowstyle": "-", "color": colour, "linewidth": 0.4, "relpos": (0, 0.5)},
         )
-    return ax
+    some = f"Of {len(ends)} lines, the {len(labelled)} that end furthest from zero are named."
+    return caption(ax, [*_lambda_notes(fit), some * (len(labelled) < len(ends))])
 
 
 def _spaced(heights: Floats, gap: float) -> Floats:
@@ -94,7 +108,7 @@ def n_terms(fit: Path | Tuned, *, ax: Axes | None = None) -> Axes:
     ax = _lambda_axes(ax, whole.lambdas, "free parameters", fit)
     ax.step(whole.lambdas, whole.df, where="post")
     ax.locator_params("y", integer=True)
-    return ax
+    return caption(ax, _lambda_notes(fit))
 
 
 def validation(tuned: Tuned, score: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -108,6 +122,10 @@ def validation(tuned: Tuned, score: str | None = None, *, ax: Axes | None = None
         ax.fill_between(
             part["lambda"], *(part[score] + side * part[f"{score}_se"] for side in (-1, 1)), alpha=0.15
         )
-    ax.axvline(tuned.one_se_lambda, color="C3", linestyle=":", linewidth=1)
+    ax.axvline(tuned.one_se_lambda, color="0.2", linestyle=":", linewidth=1)
     legend(ax, "alpha")
-    return ax
+    simplest = f"Dotted line: the largest λ within one standard error of the best, {tuned.one_se_lambda:.3g}."
+    return caption(
+        ax,
+        ["Points are cross-validated scores, and bands ±1 standard error.", *_lambda_notes(tuned), simplest],
+    )

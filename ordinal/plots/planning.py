@@ -11,12 +11,10 @@ from numpy.typing import ArrayLike
 from ordinal.analysis.power import power as power_at
 from ordinal.analysis.power import sample_size
 from ordinal.messages import check_fraction
-from ordinal.plots.canvas import axes, legend
+from ordinal.plots.canvas import DASHES, axes, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))  # the curves differ in black and white too
 
 
 def power(
@@ -54,7 +52,7 @@ def power(
         verticalalignment="top",
         color="0.35",
     )
-    for ratio, curve, size, dashes in zip(ratios, curves, needed, cycle(_DASHES), strict=False):
+    for ratio, curve, size, dashes in zip(ratios, curves, needed, cycle(DASHES), strict=False):
         (line,) = ax.plot(sizes, curve, linestyle=dashes, label=f"{float(ratio):.4g} (n = {size:,})")
         if sizes[0] <= size <= sizes[-1]:
             ax.vlines(size, 0, power, color=line.get_color(), linewidth=0.6, alpha=0.6)
