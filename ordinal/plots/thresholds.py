@@ -149,7 +149,8 @@ def _own_effects(
     diagnostics = fit.diagnostics
     if not (diagnostics.converged or diagnostics.separated or diagnostics.crossed):
         return missing, "the fit did not converge, and is not drawn"
-    names = [f"{threshold}.{column}" for column in columns for threshold in fit.thresholds.index]
+    upwards = [f"{k + 1}|{k}" if models[0].family.reverse else f"{k}|{k + 1}" for k in range(len(cuts))]
+    names = [f"{threshold}.{column}" for column in columns for threshold in upwards]
     numbers = _limits(fit, names, alpha, models[0].family.upward)
     if diagnostics.separated:
         # An estimate on its way to infinity has an interval many times its own size.

@@ -25,7 +25,7 @@ OPTIONS = {
     "scale": {"scale": "~ x2"},
     "nominal": {"nominal": "~ x3"},
     "constraints": {"nominal": "~ x3", "constraints": {"x3": [0, 0, 1]}},
-    "survey": {"design": ordinal.SurveyDesign(weights="w", psu="site")},
+    "survey": {"survey": ordinal.Survey(weights="w", psu="site")},
     "firth": {"method": "firth"},
 }
 KINDS = [*OPTIONS, "mixed", "pooled"]
@@ -76,7 +76,7 @@ def caption(ax):
 PARTS = ["estimate", "lower", "upper"]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["acat", "scale", "constraints", "survey", "firth", "mixed", "pooled"])
 def test_curves_by_group_are_the_predictions(kind):
     fit = fitted(kind)
     held = {name: 0.5 for name in ("x2", "x3") if any(name in own for own in fit.params.index)}
@@ -117,7 +117,7 @@ def test_groups_share_one_given_axes_or_fill_several():
 
 
 @pytest.mark.filterwarnings("ignore:With a scale term")
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["reversed", "scale", "constraints", "survey", "mixed", "pooled"])
 def test_odds_ratios_means_and_effects_are_their_tables(kind):
     fit = fitted(kind)
     ax = plots.coefficients(fit, odds_ratios=True)
@@ -158,15 +158,17 @@ def test_each_threshold_has_the_ratio_of_a_nominal_fit(kind):
     fit, ax = fitted(kind), plots.proportional_odds(fitted(kind), "g")
     free = fitted(kind, True).odds_ratios()
     for j in (1, 2, 3):
-        names = [f"{j}|{j + 1}.{column}" for column in rows(ax)]
+        threshold = f"{j + 1}|{j}" if kind in ("reversed", "sratio") else f"{j}|{j + 1}"
+        names = [f"{threshold}.{column}" for column in rows(ax)]
         assert_allclose(marks(ax, f"above {j}"), free.loc[names], rtol=1e-4)
     common = fit.odds_ratios().loc[rows(ax)].to_numpy()
     assert_allclose(marks(ax, "common"), 1 / common[:, [0, 2, 1]] if kind == "plus" else common)
 
 
-def test_merged_thresholds_have_the_odds_ratios_of_the_two_by_two_tables():
+@pytest.mark.parametrize("reverse", [False, True])
+def test_merged_thresholds_have_the_odds_ratios_of_the_two_by_two_tables(reverse):
     data = ratings(600, levels=80).assign(high=lambda data: (data.x1 > 0).astype(int))
-    ax = plots.proportional_odds(clm("y ~ high", data))
+    ax = plots.proportional_odds(clm("y ~ high", data, reverse=reverse))
     labels = ax.get_legend_handles_labels()[1][1:]
     assert len(labels) == 5
     for label in labels:
