@@ -153,7 +153,7 @@ def _reading(fit: Estimable, shown: list[str]) -> tuple[list[str], list[str]]:
     end = fit.n_intercepts + sum(own.size for own in layout.structures)
     nominal, scale = names[fit.n_intercepts : end], names[end + layout.location.size :][: layout.scale.size]
     way = {True: "up", False: "down"}
-    notes = [f"A positive coefficient moves the response {way[_points_up(fit)]}."]
+    notes = [f"A positive slope moves the response {way[_points_up(fit)]}."]
     if set(nominal) & set(shown):
         notes.append(
             "Hollow marks are nominal effects. They add to the thresholds, "
