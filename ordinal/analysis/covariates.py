@@ -99,6 +99,16 @@ class Covariates:
             self if member is self.fit else Covariates(member, self._purpose, self._random).setting(self._set)
         )
 
+    @property
+    def sampling_notes(self) -> list[str]:
+        """For averages over the rows, which in a sample of clusters are themselves uncertain."""
+        if self.fit.cov_type not in ("survey", "cluster"):
+            return []
+        return [
+            "The errors take the predictors' distribution as known. For the population they can be far too small, if "
+            "clusters differ in their predictors; bootstrap(fit, statistic=) allows for that."
+        ]
+
     def _column(self, name: str) -> Covariate:
         """Numbers count as labels if some factor has a level for each of their values."""
         table, rows = self.frame.table, self.frame.positions

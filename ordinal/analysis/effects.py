@@ -103,8 +103,15 @@ def marginal_effects(
         [(*first, *group, level) for *first, group, level in keys], names=["variable", *varied, *by, "level"]
     )
     held = [covariates.all[name].stated(axes[name][0]) for name in axes if name not in varied]
-    notes = [f"Held at {', '.join(held)}."] * bool(held) + estimand.notes + covariates.predictor.notes
-    return noted(found.table(index, alpha), notes)
+    notes = (
+        [f"Held at {', '.join(held)}."] * bool(held)
+        + estimand.notes
+        + covariates.predictor.notes
+        + covariates.sampling_notes
+    )
+    table = found.table(index, alpha)
+    table.attrs = {"type": type, "alpha": alpha}  # for the plot's axis
+    return noted(table, notes)
 
 
 class _Effects:

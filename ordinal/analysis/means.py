@@ -93,6 +93,10 @@ class MarginalMeans(Summarised):
         }
         outer = ["level"] * bool(self._columns) + by
         table = pd.concat(tables, names=outer) if outer else tables[()]
+        adjusted = adjust or ("tukey" if reference is None else "holm")
+        several = any(len(rows) > 2 for rows in groups.values())
+        table.attrs = {"type": self.type, "alpha": self.alpha, "measure": measure}  # for the plot's axis
+        table.attrs["adjust"] = {"holm": "bonferroni"}.get(adjusted, adjusted) if several else "none"
         notes = ["se is that of the log of the ratio."] * (measure != "difference")
         return noted(table, notes + self.table.attrs.get("notes", []))
 
@@ -195,6 +199,7 @@ def marginal_means(
             )
         table = found.table(index, alpha, estimand.is_probability)[["estimate", "se", "lower", "upper"]]
     layout, reading = covariates.predictor.layout, estimand.notes + covariates.predictor.notes
+    reading += covariates.sampling_notes * (weights != "equal")
     if by_threshold := type == "latent" and bool(layout.nominal.size or layout.scale.size):
         reading.append(
             'Effects differ by threshold here, and are averaged over them. type="at_least" shows each.'

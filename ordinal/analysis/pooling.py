@@ -93,7 +93,7 @@ class PooledResult(OrdinalResult):
         return {**leading, "nobs": f"{self.nobs:.10g}", "imputations": str(len(self._members))}
 
     def _coefficient_tables(self) -> dict[str, pd.DataFrame]:
-        tables = super()._coefficient_tables()
+        tables = {title: table for title, table in super()._coefficient_tables().items() if len(table)}
         for table in tables.values():
             table.insert(2, "df", self.df_pooled)
             table.insert(3, "fmi", self.fmi)
@@ -212,6 +212,14 @@ def _diagnostics(members: list[OrdinalResult], identical: bool) -> Diagnostics:
         cautions.append(
             "The fits are identical, so no uncertainty is added. Were the same values imputed each time?"
         )
+    if len(sizes := {fit.nobs for fit in members}) > 1:
+        cautions += [
+            f"The fits have from {min(sizes):g} to {max(sizes):g} rows. Were all missing values imputed?"
+        ] * all(fit.model is None or fit.model.call.options.get("subset") is None for fit in members)
+    holders: dict[str, list[int]] = {}
+    for number, diagnostics in enumerate(own, 1):
+        for note in diagnostics.notes:
+            holders.setdefault(note, []).append(number)
     return Diagnostics(
         all(diagnostics.converged for diagnostics in own),
         troubles=[
@@ -219,5 +227,8 @@ def _diagnostics(members: list[OrdinalResult], identical: bool) -> Diagnostics:
             for trouble in kinds.values()
         ],
         cautions=cautions,
-        notes=list(dict.fromkeys(note for diagnostics in own for note in diagnostics.notes)),
+        notes=[
+            note if len(fits) == len(own) else f"In fit {listing(fits)}: {note}"
+            for note, fits in holders.items()
+        ],
     )

@@ -29,6 +29,8 @@ class Call:
             if isinstance(changes.get(part), str) and sides(changes[part])[0] is None:
                 changes[part] = updated(self.options.get(part) or "~ 1", changes[part])
         options = {**self.options, **changes}
+        if options.get("constraints") and "nominal" in changes and "constraints" not in changes:
+            options["constraints"] = _still_nominal(options["constraints"], options["nominal"])
         if isinstance(subset := options.get("subset"), str) and subset not in table:
             # A condition is read as I(condition). Brackets keep its constants apart from such a term's.
             constants = self.table.captured.get(f"I({subset})")
@@ -44,6 +46,14 @@ class Call:
         if self.caveat:
             warn(self.caveat)
         return self.function(formula, table, **options)
+
+
+def _still_nominal(constraints: dict[str, Any], nominal: str | None) -> dict[str, Any] | None:
+    """The constraints of the terms that an update keeps."""
+    kept = set(written_variables(nominal or "~ 1"))
+    return {
+        term: own for term, own in constraints.items() if set(written_variables(f"~ {term}")) <= kept
+    } or None
 
 
 def _variables(formula: str | None, options: dict[str, Any]) -> set[str]:

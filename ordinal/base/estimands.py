@@ -85,8 +85,14 @@ class Estimand:
 
     @property
     def notes(self) -> list[str]:
-        if self.kind != "mean" or (self.scores is None and self._numbered):
+        if self.kind != "mean":
             return []
+        if self.scores is None and self._numbered:
+            ranks = self.level_scores[0] in (0, 1) and (np.diff(self.level_scores) == 1).all()
+            note = (
+                f"A mean of the levels' labels: {listing(self.levels, 12)}. scores= gives them other numbers."
+            )
+            return [] if ranks or len(self.levels) > 12 else [note]
         pairs = [f"{level} = {score:g}" for level, score in zip(self.levels, self.level_scores, strict=True)]
         shown = ", ".join(pairs if len(pairs) <= 8 else [*pairs[:3], "...", pairs[-1]])
         return [

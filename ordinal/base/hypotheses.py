@@ -62,6 +62,7 @@ class ChiSquareTest(Summarised):
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)
     df_denom: float | None = None
+    notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -93,4 +94,6 @@ class ChiSquareTest(Summarised):
                 "pvalue": header["pvalue"],
             }
         tables = {name.capitalize(): table for name, table in self.tables.items()}
-        return Summary(self.name, {}, header, tables, [f"Warning: {caution}" for caution in self.cautions])
+        return Summary(
+            self.name, {}, header, tables, self.notes + [f"Warning: {caution}" for caution in self.cautions]
+        )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Self
 
-from ordinal._types import Floats, Names
+from ordinal._types import Bools, Floats, Names
 from ordinal.base.criteria import information_criteria
 from ordinal.base.diagnostics import Diagnostics
 from ordinal.base.equations import linear_hypotheses
@@ -128,8 +128,13 @@ class Result(Fitted, Tabled):
         return pd.Series(self.estimates.spread(values), index=self._index)
 
     @cached_property
-    def _index(self) -> pd.Index:
+    def _names(self) -> pd.Index:
         return pd.Index(self.estimates.names)
+
+    @property
+    def _index(self) -> pd.Index:
+        """A view, so that whoever renames one table's index renames no other's."""
+        return self._names.view()
 
     @property
     def params(self) -> pd.Series:
@@ -310,12 +315,20 @@ class Result(Fitted, Tabled):
         table = tested.each().tests(pd.Index(labels), values)
         test = tested.joint_test(values)
         singular = f"The covariance is too ill determined to test {test.df} hypotheses at once."
-        return ChiSquareTest.of(
+        found = ChiSquareTest.of(
             "Wald test", test, {"table": table}, [singular] * bool(np.isnan(test.statistic))
+        )
+        return replace(
+            found, notes=_interaction_notes(self.estimates.names, np.abs(forms).sum(axis=0) > 0)
         ).warned()
 
+    @property
+    def endog_names(self) -> str:
+        """The response, under statsmodels' name for it."""
+        return str(sides(self.formula)[0])
+
     def for_table(self, *, latex: bool = False, thresholds: bool = True) -> TableEntry:
-        """This fit as a column of ``maketables.ETable``, which also takes the fit itself.
+        """This fit as a column of ``maketables.ETable``, with its own statistics and the thresholds last.
 
         Give `latex` for LaTeX output: maketables does not escape the labels.
         """
@@ -324,7 +337,7 @@ class Result(Fitted, Tabled):
         return self._as_entry(pd.concat([slopes, intercepts]), latex)
 
     def _as_entry(self, table: pd.DataFrame, latex: bool) -> TableEntry:
-        entry = TableEntry.of(table, str(sides(self.formula)[0]), self.cov_type, self._table_statistics())
+        entry = TableEntry.of(table, self.endog_names, self.cov_type, self._table_statistics())
         return entry.for_latex() if latex else entry
 
     def _table_entry(self) -> TableEntry:
@@ -355,6 +368,16 @@ class Result(Fitted, Tabled):
             "max.grad": f"{diagnostics.gradient:.2e}",
             "cond.H": f"{self.cond_hessian:.1e}",
         }
+
+
+def _interaction_notes(names: list[str], tested: Bools) -> list[str]:
+    parts = {name: set(name.split(":")) for name in names}
+    own = [name for name, used in zip(names, tested, strict=True) if used]
+    beyond = [
+        name for name in names if ":" in name and name not in own and any(parts[k] < parts[name] for k in own)
+    ]
+    note = f"Beside {listing(beyond, 3)}, this is a test where the other variables are at zero or their first level."
+    return [note] * bool(beyond)
 
 
 F = TypeVar("F", bound=Fitted)

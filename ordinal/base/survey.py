@@ -29,7 +29,7 @@ class Survey:
     Parameters
     ----------
     weights : optional
-        The sampling weights.
+        The sampling weights. By default they are equal, or with `fpc` the inverse sampling fractions.
     strata, psu : optional
         PSUs are nested in strata, so their labels may repeat between strata. Without `psu`, each row is one.
     fpc : optional
@@ -73,6 +73,17 @@ class Survey:
             given is not None for given in (self.strata, self.psu, self.fpc)
         ):
             raise ValueError("Replicate weights already reflect strata, psu and fpc. Give one or the other.")
+        for name in ("strata", "psu", "fpc"):
+            given = getattr(self, name)
+            if (
+                isinstance(given, list | tuple)
+                and 0 < len(given) < 4
+                and all(isinstance(own, str) for own in given)
+            ):
+                raise ValueError(
+                    f"{name} takes one column, not {listing(given)}. Only the first stage of sampling is used; "
+                    "leave out fpc, and the errors allow for the later stages too."
+                )
         if self.replicates is not None and self.weights is None:
             raise ValueError("replicates= needs weights=, those of the full sample.")
 
@@ -260,9 +271,13 @@ def read_survey(
 ) -> tuple[Stratified | Replicated, dict[str, Array | None]]:
     """The design, and the extras of its frame."""
     table = reader.table
-    weights = np.ones(len(table)) if survey.weights is None else _numbers(table, "weight", survey.weights)
-    extras: dict[str, Array | None] = {"weights": reader.weights(weights, "sampling")}
+    weights = None if survey.weights is None else _numbers(table, "weight", survey.weights)
     if survey.replicates is not None:
-        return Replicated.read(survey, table), extras
-    design, extras["unit"] = Stratified.read(survey, table)
-    return design, extras
+        return Replicated.read(survey, table), {"weights": reader.weights(weights, "sampling")}
+    design, psu = Stratified.read(survey, table)
+    if weights is None:
+        weights = np.ones(len(table))
+        if design.fractions.all():
+            weights = 1 / design.fractions[design.stratum[psu]]
+            reader.remarks.append("No weights were given, so they are the inverse sampling fractions of fpc.")
+    return design, {"weights": reader.weights(weights, "sampling"), "unit": psu}

@@ -5,7 +5,7 @@ matplotlib loads on first use.
 
 from ordinal.plots.bars import levels
 from ordinal.plots.calibrations import calibration
-from ordinal.plots.checks import observed_expected, residuals
+from ordinal.plots.checks import observed_expected, predictive_check, residuals
 from ordinal.plots.curves import probabilities
 from ordinal.plots.forests import coefficients
 from ordinal.plots.groups import caterpillar, ranking
@@ -26,6 +26,7 @@ __all__ = [
     "observed_expected",
     "path",
     "power",
+    "predictive_check",
     "probabilities",
     "profile",
     "proportional_odds",

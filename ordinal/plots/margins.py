@@ -87,7 +87,7 @@ def effects(table: pd.DataFrame, *, levels: Any = None, ax: Axes | None = None) 
         xlabel += f", with {confidence(about['alpha']) if 'alpha' in about else 'confidence'} interval"
     if "level" in table.index.names and not by_level and table.index.nlevels > 1:
         table = table.droplevel("level")
-    ax, notes = _forest(ax, table, by_level, levels, int(ratios), xlabel, ratios)
+    ax, notes = _forest(ax, table, by_level, levels, int(ratios), xlabel, ratios, about.get("type"))
     if "variable" in table.index.names:
         notes.append(
             "A factor's effect is the change from its reference level, and a number's is the slope per unit."
@@ -114,6 +114,7 @@ def _forest(
     reference: float | None,
     xlabel: str,
     ratios: bool = False,
+    kind: str | None = None,
 ) -> tuple[Axes, list[str]]:
     """Also what the caption should say."""
     names, keys = list(table.index.names), [key if isinstance(key, tuple) else (key,) for key in table.index]
@@ -133,7 +134,10 @@ def _forest(
         shown = [every[k] for k in evenly(len(every), FEW_LEVELS + 2)[1:-1]]
     numbers = dict(zip(zip(cells, own_levels, strict=True), table[_PARTS].to_numpy(float), strict=True))
     series = []
-    for level, colour in zip(shown, level_colours(len(shown)), strict=True):
+    # Cumulative probabilities lack one level. The others keep the colours that they have in every plot.
+    colours = level_colours(len(shown) + (shown == every and kind in ("at_least", "cum_prob")))
+    colours = colours[-len(shown) :] if kind == "at_least" else colours[: len(shown)]
+    for level, colour in zip(shown, colours, strict=True):
         values, lower, upper = np.array([numbers.get((row, level), [np.nan] * 3) for row in rows]).T
         series.append(Marks(values, lower, upper, level, colour))
     labels = [

@@ -10,7 +10,7 @@ from ordinal import clm
 from tests.saved import KINDS, chosen, fitted
 from tests.support import ratings
 
-ODD = r"<b>5% & $x_1$</b>"
+ODD = r"b <b>5% & $x_1$</b>"
 DATA = ratings().replace({"g": {"b": ODD}}).rename(columns={"y": "y_1", "x1": "x_1"})
 
 
@@ -33,8 +33,13 @@ def test_nominal_terms_are_never_folded_away(soup):
 def test_every_fit_is_a_column(kind):
     fit = chosen(fitted(kind))
     fit = getattr(fit, "best", fit)
-    cells = maketables.ETable([fit], coef_fmt="b:.4f").df.loc["coef"].iloc[:, 0]
-    assert_allclose(np.sort(cells.astype(float)), np.sort(fit.params.dropna()), atol=5.1e-5)
+    before = str(fit.params)
+    for column in (fit, fit.for_table()):
+        table = maketables.ETable([column], coef_fmt="b:.4f").df
+        cells = table.loc["coef"].iloc[:, 0].replace("-", "nan").astype(float)
+        assert_allclose(np.sort(cells.dropna()), np.sort(fit.params.dropna()), atol=5.1e-5)
+        assert table.columns[0][0] == fit.formula.split("~")[0].strip()
+    assert str(fit.params) == before
 
 
 def test_fits_stand_side_by_side_and_their_text_stays_text():
@@ -42,7 +47,7 @@ def test_fits_stand_side_by_side_and_their_text_stays_text():
         clm("y_1 ~ g", DATA),
         clm("y_1 ~ g + I(x_1^2)", DATA, survey=ordinal.Survey(weights=1 + DATA.x2.abs())),
     ]
-    table = maketables.ETable(fits)
+    table = maketables.ETable([fit.for_table() for fit in fits])
     assert table.df.loc[("stats", "S.E. type")].tolist() == ["model", "design"]
     assert "&lt;b&gt;5% &amp; $x_1$&lt;/b&gt;" in table.make(type="gt").as_raw_html()
     assert f"g={ODD}" in [cell.text for row in table.make(type="docx").tables[0].rows for cell in row.cells]

@@ -45,7 +45,7 @@ def test_labels_are_not_read_as_mathematics():
     assert r"z\$\nonsense\$" in [tick.get_text() for tick in ax.get_xticklabels()]
 
 
-@pytest.mark.parametrize("name", ["path", "n_terms", "validation", "ranking", "caterpillar", "calibration"])
+@pytest.mark.parametrize("name", ["path", "n_terms", "validation", "ranking", "caterpillar"])
 def test_a_plot_names_the_kind_of_result_that_it_takes(name):
     with pytest.raises(TypeError, match="takes .*, not OrdinalResult"):
         getattr(plots, name)(clm("y ~ x1", ratings()))

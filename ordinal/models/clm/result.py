@@ -18,7 +18,7 @@ from ordinal.design.matrix import Design
 from ordinal.design.reader import prediction_frame
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.layout import Layout
-from ordinal.messages import counted, warn
+from ordinal.messages import counted, listing, warn
 from ordinal.models.clm.design import OrdinalDesign
 from ordinal.models.clm.predictor import OrdinalPredictor
 from ordinal.storable import storable
@@ -100,11 +100,12 @@ class OrdinalResult(Result):
         shifts = design.matrix(frame) @ (self._nominal_forms() @ self.estimates.coefficients)
         table = indexed(self.thresholds.to_numpy() + shifts, frame, True, self._layout.thresholds.labels)
         numbers = [variable.name for variable in design.variables.values() if variable.levels is None]
-        return noted(
-            table,
-            [f"With {', '.join(numbers)} at zero. Pass newdata for other values."]
-            * bool(numbers and newdata is None),
+        notes = [f"With {', '.join(numbers)} at zero. Pass newdata for other values."] * bool(
+            numbers and newdata is None
         )
+        if shared := [name for name in design.names if name in self.estimates.estimable_names]:
+            notes.append(f"The common effect of {listing(shared)} is not in these; odds_ratios() adds it.")
+        return noted(table, notes)
 
     def _log_odds_forms(self) -> pd.DataFrame:
         """The rows of `odds_ratios`, as linear forms in the parameters."""
@@ -334,7 +335,7 @@ class OrdinalResult(Result):
     def for_table(
         self, *, latex: bool = False, thresholds: bool = True, odds_ratios: bool = False
     ) -> TableEntry:
-        """This fit as a column of ``maketables.ETable``, which also takes the fit itself.
+        """This fit as a column of ``maketables.ETable``, with its own statistics and the thresholds last.
 
         Give `latex` for LaTeX output: maketables does not escape the labels. With `odds_ratios`, ``b``, ``ci95l`` and
         ``ci95u`` are those of `odds_ratios`, ``se`` is that of the log, and there are no thresholds.
