@@ -115,7 +115,7 @@ def _likelihood_ratios(fits: list[Result]) -> pd.DataFrame:
 def _label(fit: Result) -> str:
     call = model_of(fit, "anova").call
     options, defaults = call.options, call.function.__kwdefaults__ or {}
-    shown = ("scale", "nominal", "link", "threshold", "family", "order_effect")
+    shown = ("dependence", "scale", "nominal", "link", "threshold", "family", "order_effect")
     changed = [k for k in shown if isinstance(options.get(k), str) and options[k] != defaults[k]]
     changed += ["constraints"] * bool(options.get("constraints"))
     return ", ".join([fit.formula, *(f"{name}: {options[name]}" for name in changed)])

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -127,14 +127,10 @@ class Result(Fitted, Tabled):
     def _labelled(self, values: Floats) -> pd.Series:
         return pd.Series(self.estimates.spread(values), index=self._index)
 
-    @cached_property
-    def _names(self) -> pd.Index:
-        return pd.Index(self.estimates.names)
-
     @property
     def _index(self) -> pd.Index:
         """A view, so that whoever renames one table's index renames no other's."""
-        return self._names.view()
+        return _index_of(tuple(self.estimates.names)).view()
 
     @property
     def params(self) -> pd.Series:
@@ -368,6 +364,12 @@ class Result(Fitted, Tabled):
             "max.grad": f"{diagnostics.gradient:.2e}",
             "cond.H": f"{self.cond_hessian:.1e}",
         }
+
+
+@lru_cache(maxsize=16)
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """Kept, as an index of text costs a tenth of a small fit."""
+    return pd.Index(list(names))
 
 
 def _interaction_notes(names: list[str], tested: Bools) -> list[str]:

@@ -82,7 +82,7 @@ class Factor:
     @classmethod
     def _of_whole_numbers(cls, values: Any) -> "Factor | None":
         """Whole numbers that lie close together need neither hashing nor sorting."""
-        if not (isinstance(values.dtype, np.dtype) and values.dtype.kind in "if" and len(values) > 1000):
+        if not (isinstance(values.dtype, np.dtype) and values.dtype.kind in "if" and len(values)):
             return None
         values = np.asarray(values)
         low, high = float(values.min()), float(values.max())

@@ -58,8 +58,8 @@ class Sums:
         blocks = np.zeros((q, thresholds.size, q, thresholds.size))
         for d in range(min(reach, m)):
             if thresholds.matrix is None:
-                j = np.arange(m - d)
-                blocks[:, j, :, j + d] = blocks[:, j + d, :, j] = self.band[: m - d, d]
+                for part in (blocks[:, : m - d, :, d:], blocks[:, d:, :, : m - d]):
+                    np.einsum("ajbj->jab", part)[...] = self.band[: m - d, d]
             else:
                 half = np.einsum(
                     "jab,jk,jl->akbl",

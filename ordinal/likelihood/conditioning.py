@@ -249,6 +249,8 @@ def _short_vectors(columns: SparseColumns, centre: Floats) -> Floats:
 
 def _norms(vectors: Floats) -> Floats:
     """Without overflow or underflow."""
+    if vectors.size < 1000:
+        return np.hypot.reduce(vectors, axis=0, initial=0.0)
     largest = np.abs(vectors).max(axis=0, initial=0.0)
     return largest * np.linalg.norm(vectors / np.where(largest > 0, largest, 1), axis=0)
 
