@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 import ordinal
-from ordinal.datasets import load_wine
+from ordinal.datasets import load_icehockey, load_wine
 from tests.pairs import tournament
 from tests.support import ratings
 
 FOLDER = Path(__file__).parent
-RATINGS, WINE = ratings(120), load_wine()
+RATINGS, WINE, HOCKEY = ratings(120), load_wine(), load_icehockey()
 RACES = RATINGS.assign(race=np.arange(120) // 6, place=lambda d: (d.x2 - d.x1 + d.x3).groupby(d.race).rank())
 MATCHES = RATINGS.assign(game=np.arange(120) // 2, home=np.arange(120) % 2)
 PAIRS, TABLES, _ = tournament(n_subjects=20)
@@ -72,6 +72,16 @@ KINDS = {
     "goal_model": (
         lambda: ordinal.goal_model("y ~ home + g", MATCHES, match="game", home="home"),
         MATCHES,
+        {},
+    ),
+    "goal_model-dixon-coles": (
+        lambda: ordinal.goal_model(
+            "goals ~ host",
+            HOCKEY,
+            sides={"goals": ("o_goals", "v_goals"), "host": ("home_ice", 0)},
+            dependence="dixon-coles",
+        ),
+        HOCKEY,
         {},
     ),
 }

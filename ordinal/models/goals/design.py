@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ordinal._types import Floats, Ints
+from ordinal.design.frame import Frame
 from ordinal.design.reader import TableReader
 from ordinal.formula.factors import Factor
 from ordinal.messages import counted, listing
@@ -31,6 +32,18 @@ def read_matches(reader: TableReader, match: Any, home: Any) -> tuple[Factor, Fl
                 "own, a row for each team, and at most one team at home."
             )
     return matches, at_home
+
+
+def check_match_weights(frame: Frame, matches: Factor) -> None:
+    if (weights := frame.extras.get("weights")) is None:
+        return
+    home, away = paired_rows(frame.extras["unit"], frame.extras["home"])
+    if (unequal := ~np.isclose(weights[home], weights[away], rtol=1e-9, atol=0)).any():
+        labels = [matches.levels[k] for k in frame.extras["unit"][home[unequal]]]
+        raise ValueError(
+            f"The two rows have different weights for {counted(len(labels), 'value')} of match: "
+            f"{listing(labels, 5)}. Dependent goals have one likelihood for each match, so give both one weight."
+        )
 
 
 def paired_rows(matches: Ints, at_home: Floats) -> tuple[Ints, Ints]:

@@ -1,24 +1,26 @@
 """A goal model's data and settings, and its fit."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse, special
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Ints
 from ordinal.base.diagnosis import diagnose
 from ordinal.base.estimates import Estimates
 from ordinal.base.model import Model
 from ordinal.base.scores import Forecast
 from ordinal.base.starts import Start
-from ordinal.likelihood.conditioning import Aliases, Basis, Factored
-from ordinal.likelihood.curvature import Dense, Evaluation
+from ordinal.messages import listing
 from ordinal.models.goals.design import paired_rows
-from ordinal.models.goals.likelihood import OUTCOMES, goal_rates, poisson_log_probability
+from ordinal.models.goals.likelihood import DixonColes, Poisson
+from ordinal.models.goals.linear import LinearPredictor, goal_rates
+from ordinal.models.goals.maximiser import Maximum, maximise
 from ordinal.models.goals.result import GoalResult, OutcomeRule
-from ordinal.solvers.newton import Objective, newton
+from ordinal.models.goals.scores import OUTCOMES, Scores, draw_goals
+from ordinal.solvers.newton import Objective
 from ordinal.threads import single_threaded_blas
 
 
@@ -27,49 +29,37 @@ class GoalModel(Model[GoalResult]):
     whole: ClassVar[str] = "match"
 
     rule: OutcomeRule
+    dependence: str = "independent"
+    columns: dict[str, Any]  # how new data name their matches and home teams
+    sides: dict[str, list[str | float]] | None = None
 
     @property
     def other_terms(self) -> list[str]:
         return self.design.offsets + ["0"] * (not self.design.intercept)
 
     @cached_property
-    def _basis(self) -> tuple[Basis, list[Aliases]]:
-        self.design.check_size(3 * len(self.frame))
-        return Factored.of(self.design.columns(self.frame), len(self.frame)).full_basis(self.design.intercept)
+    def pairs(self) -> tuple[Ints, Ints]:
+        """Each match's home and away row."""
+        return paired_rows(self.frame.extras["unit"], self.frame.extras["home"])
 
     @cached_property
-    def _matrix(self) -> Floats:
-        """Conditioned, after the intercept."""
-        n = len(self.frame)
-        return np.hstack(
-            [
-                np.ones((n, int(self.design.intercept))),
-                self._basis[0].apply(self.design.columns(self.frame), n),
-            ]
-        )
+    def _poisson(self) -> Poisson:
+        return Poisson(LinearPredictor.of(self.design, self.frame), self.response, self.weights)
 
-    def _likelihood(self, x: Floats) -> Evaluation:
-        X, offset, weights = self._matrix, self.design.offset(self.frame), self.weights
-        with np.errstate(over="ignore", invalid="ignore"):
-            rates = np.exp(X @ x + (0 if offset is None else offset))
-            value = float(weights @ poisson_log_probability(self.response, rates))
-            return Evaluation(
-                value, (weights * (self.response - rates)) @ X, Dense(X.T @ (X * (weights * rates)[:, None]))
-            )
+    @cached_property
+    def _likelihood(self) -> Poisson | DixonColes:
+        """Without a low score the likelihood has no rho."""
+        if self.dependence == "independent":
+            return self._poisson
+        dependent = DixonColes(self._poisson, *self.pairs)
+        return dependent if dependent.observed.any() else self._poisson
 
-    def _start(self) -> Floats:
-        """Least squares on the logarithms of the goals, each weighted by its precision."""
-        goals, offset = self.response + 0.5, self.design.offset(self.frame)
-        weighted = self._matrix.T * (self.weights * goals)
-        logs = np.log(goals) - (0 if offset is None else offset)
-        return np.linalg.lstsq(weighted @ self._matrix, weighted @ logs, rcond=None)[0]
-
-    def _rates(self, x: Floats) -> Floats:
-        offset = self.design.offset(self.frame)
-        return np.exp(self._matrix @ x + (0 if offset is None else offset))
+    @cached_property
+    def _maximum(self) -> Maximum:
+        return maximise(self._likelihood, self.unit)
 
     def _overdispersion(self, x: Floats) -> list[str]:
-        rates, spare = self._rates(x), len(self.frame) - len(x)
+        rates, spare = self._poisson.rates(x), len(self.frame) - len(x)
         if self.covariance.robust or spare < 1:
             return []
         excess = self.weights @ (self.response - rates) ** 2 / (self.weights @ rates) * len(rates) / spare
@@ -80,25 +70,43 @@ class GoalModel(Model[GoalResult]):
             'too small, and the forecasts too sure. cov_type="HC0" mends the errors.'
         ]
 
+    def _rho_cautions(self) -> list[str]:
+        remedy = 'pass dependence="independent"'
+        if self.dependence != "independent" and isinstance(self._likelihood, Poisson):
+            return [f"No match ended 0-0, 0-1, 1-0 or 1-1, so rho cannot be estimated: {remedy}."]
+        if not len(rows := self._maximum.bounding):
+            return []
+        return [
+            f"rho ended on its bound, {self._maximum.solution.x[-1]:.3g}: beyond it a low score would have a "
+            f"negative probability in the match at index {listing(self.frame.index[rows], 4)}. The standard "
+            "errors and tests ignore the bound, so those of rho are rough. Leave out the matches with the most "
+            f"expected goals, or {remedy}."
+        ]
+
     def _meat(self, x: Floats) -> Floats:
-        residuals = self.response - self._rates(x)
         return replace(self.covariance, kind="cluster").meat(
-            [(slice(None), self._matrix * residuals[:, None])], self.weights, self.units
+            [(slice(None), self._likelihood.scores(x))], self.weights, self.units
         )
 
     def _margins(self) -> sparse.csr_array:
         """A rate can fall for ever where no goal was scored. Elsewhere it can move neither way."""
-        return sparse.csr_array(np.vstack([-self._matrix, self._matrix[self.response > 0]]))
+        rows = self._poisson.linear.sparse_rows()
+        return sparse.vstack([-rows, rows[np.flatnonzero(self.response)]], format="csr")
 
     @single_threaded_blas()
     def fit(self, start: Start = None) -> GoalResult:
-        (basis, aliases), design, k = self._basis, self.design, int(self.design.intercept)
-        solution = newton(self._likelihood, self._start(), unit=self.unit)
-        jacobian = np.eye(k + len(basis))
-        jacobian[k:, k:], jacobian[:k, k:] = basis.matrix, -basis.centre @ basis.matrix
-        names, estimable = ["Intercept"] * k + design.names, np.r_[np.ones(k, dtype=bool), basis.estimable]
-        estimates = Estimates.of_solution(names, estimable, jacobian, solution)
-        estimates = self.covariance.applied(estimates, partial(self._meat, solution.x))
+        linear, solution, k = self._poisson.linear, self._maximum.solution, int(self.design.intercept)
+        basis, slopes = linear.basis, slice(k, linear.width)
+        jacobian = np.eye(len(solution.x))
+        jacobian[slopes, slopes], jacobian[:k, slopes] = basis.matrix, -basis.centre @ basis.matrix
+        names = ["Intercept"] * k + self.design.names
+        estimable = np.r_[np.ones(k, dtype=bool), basis.estimable]
+        if isinstance(self._likelihood, DixonColes):
+            names, estimable = [*names, "rho"], np.r_[estimable, True]
+        # On the bound, the solver's own value and curvature include the wall's.
+        at = self._likelihood(solution.x) if len(self._maximum.bounding) else solution.at
+        estimates = Estimates.of_solution(names, estimable, jacobian, replace(solution, at=at))
+        estimates = self.covariance.applied(estimates, lambda: self._meat(solution.x))
         diagnostics = diagnose(
             solution,
             estimates,
@@ -108,43 +116,44 @@ class GoalModel(Model[GoalResult]):
             margins=self._margins,
             remedy="A team that never scored, or never conceded, does this: drop or merge it.",
         )
-        diagnostics.cautions += self._overdispersion(solution.x)
-        given = {name: self.call.options[name] for name in ("match", "home")}
+        if self.dependence != "independent" and isinstance(self._likelihood, Poisson):
+            estimates = replace(estimates, names=[*names, "rho"], estimable=np.r_[estimable, False])
+        diagnostics.cautions += self._rho_cautions() + self._overdispersion(solution.x)
         return self.result(
             GoalResult,
-            solution.at.value,
+            at.value,
             estimates,
             diagnostics,
-            _design=design,
-            _aliases=aliases,
-            _columns={
-                name: v if v is None or self.frame.table.names_in(v) else name for name, v in given.items()
-            },
+            _design=self.design,
+            _aliases=linear.aliases,
+            _columns=self.columns,
             _rule=self.rule,
+            _sides=self.sides,
+            dependence=self.dependence,
         )
 
     def null_loglik(self) -> float:
-        return replace(self, design=replace(self.design, terms=[], intercept=True)).fit().llf
+        design = replace(self.design, terms=[], intercept=True)
+        return replace(self, design=design, dependence="independent").fit().llf
 
     def forecast(self, result: GoalResult) -> Forecast:
-        home, away = paired_rows(self.frame.extras["unit"], self.frame.extras["home"])
-        rates, observed = (
-            goal_rates(self.design, result.estimates.coefficients, self.frame),
-            np.sign(self.response[home] - self.response[away]).astype(int) + 1,
-        )
-        weights = (self.weights[home] + self.weights[away]) / 2
-        return Forecast(
-            self.rule.probabilities(rates[home], rates[away], seed=0), observed, weights, OUTCOMES
-        )
+        home, away = self.pairs
+        rates = goal_rates(self.design, result.estimates.coefficients, self.frame)
+        chances = self.rule.probabilities(Scores(rates[home], rates[away], result.rho), seed=0)
+        observed = np.sign(self.response[home] - self.response[away]).astype(int) + 1
+        return Forecast(chances, observed, (self.weights[home] + self.weights[away]) / 2, OUTCOMES)
 
     def simulated(self, result: GoalResult, rng: np.random.Generator) -> "GoalModel":
-        return self.with_frame(
-            self.frame.assign(
-                response=rng.poisson(
-                    goal_rates(self.design, result.estimates.coefficients, self.frame)
-                ).astype(float)
-            )
-        )
+        rates = goal_rates(self.design, result.estimates.coefficients, self.frame)
+        goals = draw_goals(rates, self.pairs, result.rho, 1, rng)[0]
+        return self.with_frame(self.frame.assign(response=goals.astype(float)))
 
     def objective(self, result: GoalResult) -> Objective:
-        return self._likelihood
+        return self._maximum.objective
+
+    def contains(self, smaller: "GoalModel") -> bool:
+        if smaller.dependence != "independent":
+            same_matches = np.array_equal(np.sort(self.pairs, axis=0), np.sort(smaller.pairs, axis=0))
+            if self.dependence != smaller.dependence or not same_matches:
+                return False
+        return super().contains(smaller)
