@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-SUITES = ["clm", "surveys", "inference", "clmnet", "races", "pairs", "clmm", "cluster"]
+SUITES = ["clm", "surveys", "inference", "clmnet", "races", "pairs", "goals", "clmm", "cluster"]
 
 if __name__ == "__main__":
     for suite in sys.argv[1:] or SUITES:

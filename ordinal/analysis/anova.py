@@ -160,8 +160,8 @@ def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
 
 def _sequential(design: Design, frame: Frame, kept: Bools, kind: int) -> list[Floats]:
     """Each term's rows of the triangular factor of the design, with the terms that it follows placed first."""
-    columns = [column for column, keep in zip(design.columns(frame), kept, strict=True) if keep]
-    triangle, owner = Factored.of(columns, len(frame)).triangle[1:, 1:], design.term_of_column[kept]
+    factored = Factored.of(design.compact_columns(frame), len(frame))
+    triangle, owner = factored.centred_root(np.flatnonzero(kept)), design.term_of_column[kept]
     hypotheses = []
     for k, term in enumerate(design.terms):
         later = [j > k if kind == 1 else set(term) < set(other) for j, other in enumerate(design.terms)]
@@ -178,6 +178,8 @@ def _sum_coded(design: Design, frame: Frame, kept: Bools) -> list[Floats]:
         raise ValueError(
             f"Type 3 tests are not defined, as {listing(empty)} has aliased columns. Use type=2."
         )
+    if all(len(term) == 1 for term in design.terms) and design.intercept:  # the coding then changes no test
+        return [np.eye(kept.sum())[owner[kept] == k] for k in range(len(design.terms))]
     variables = dict(design.variables)
     for text, variable in variables.items():
         if (size := len(variable.levels or ()) - 1) > 0:

@@ -1,11 +1,12 @@
 """Brant's test of proportional odds."""
 
+import itertools
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ordinal._types import Floats
 from ordinal.analysis.requirements import independent_model_of
@@ -119,11 +120,16 @@ def _note(model: OrdinalModel, columns: Floats, test: Statistic) -> str:
 
 def _score_covariance(model: OrdinalModel, logits: list[OrdinalResult]) -> Floats:
     at = [Pointwise(logit.predictor().layout, logit.estimates.x, model.rows) for logit in logits]
-    columns = at[0].chain(np.ones((len(model.frame), 1)))
-    below = [point.family.link.cdf(point.u[:, 0]) for point in at]
+    layout, n = at[0].layout, len(model.frame)
+    columns = layout.location.after_constant().conditioned([np.ones(n)] + model.rows.location, n)
+    signs = np.r_[1, np.full(len(layout.location), layout.family.slope_sign)]
+    below, m = [point.family.link.cdf(point.u[:, 0]) for point in at], len(logits)
     if model.covariance.robust:
-        scores = np.hstack([columns * ((model.response <= j) - p)[:, None] for j, p in enumerate(below)])
-        return model.covariance.meat([(slice(None), scores)], model.weights, model.units)
-    m = range(len(logits))
-    shared = [[model.weights * below[min(j, k)] * (1 - below[max(j, k)]) for k in m] for j in m]
-    return np.block([[columns.T @ (columns * variance[:, None]) for variance in row] for row in shared])
+        scores = [columns.matrix * ((model.response <= j) - p)[:, None] for j, p in enumerate(below)]
+        joined = sparse.hstack(scores, format="csr") if columns.has_slots else np.hstack(scores)
+        blocks = model.covariance.meat([(slice(None), joined)], model.weights, model.units)
+    else:
+        pairs = itertools.combinations_with_replacement(range(m), 2)
+        grams = {(j, k): columns.gram(model.weights * below[j] * (1 - below[k])) for j, k in pairs}
+        blocks = np.block([[grams[min(j, k), max(j, k)] for k in range(m)] for j in range(m)])
+    return blocks * np.outer(np.tile(signs, m), np.tile(signs, m))

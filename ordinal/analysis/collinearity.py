@@ -17,13 +17,18 @@ def _root_correlation(fit: Result, purpose: str) -> tuple[Floats, Ints, float]:
     model = model_of(fit, purpose)
     if not model.tabular:
         raise TypeError(f"{purpose} does not apply to paired comparisons.")
-    columns, weights = model.design.columns(model.frame), model.weights
+    columns, weights = model.design.compact_columns(model.frame), model.weights
     if not columns:
         raise ValueError(f"{purpose} needs a model with predictors.")
-    kept = np.flatnonzero(Factored.of(columns, len(weights)).independent(np.arange(len(columns)), True))
-    values = model.design.matrix(model.frame)[:, kept]
-    values = (values - np.average(values, axis=0, weights=weights)) * np.sqrt(weights)[:, None]
-    return np.linalg.qr(values / np.linalg.norm(values, axis=0))[1], kept, float(weights.sum())
+    factored = Factored.of(columns, len(weights))
+    kept = np.flatnonzero(factored.independent(np.arange(len(columns)), True))
+    root = factored.centred_root(kept)
+    if np.ptp(weights):
+        values = model.design.matrix(model.frame)[:, kept]
+        root = np.linalg.qr(
+            (values - np.average(values, axis=0, weights=weights)) * np.sqrt(weights)[:, None], "r"
+        )
+    return root / np.linalg.norm(root, axis=0), kept, float(weights.sum())
 
 
 def _inverse(root: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Goodness-of-fit tests. A frequency weight counts exactly as repeated rows."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -98,8 +99,13 @@ def _grouped(fit: ScoredFit, statistic: str) -> ChiSquareTest:
     if fit.result.estimates.information is None or MATRIX in fit.variables:
         raise ValueError("The test needs a maximum likelihood fit from a formula.")
     frame, weights = fit.model.frame, fit.forecast.weights
-    values = np.column_stack([np.zeros(len(frame)), *(frame.values[text] for text in fit.variables)])
-    _, first, groups = np.unique(values, axis=0, return_index=True, return_inverse=True)
+    groups = np.zeros(len(frame), dtype=np.int64)
+    for column in itertools.chain(*(frame.values[text].reshape(len(frame), -1).T for text in fit.variables)):
+        if groups.max() + 1 < len(frame):
+            groups = np.unique(
+                groups * len(frame) + np.unique(column, return_inverse=True)[1], return_inverse=True
+            )[1]
+    first = np.unique(groups, return_index=True)[1]
     if weights.sum() < 2 * len(first):
         raise ValueError(
             f"The data are not grouped: {weights.sum():,g} cases have {len(first):,} covariate patterns. "
@@ -107,7 +113,7 @@ def _grouped(fit: ScoredFit, statistic: str) -> ChiSquareTest:
         )
     columns = list(dict.fromkeys(c for variable in fit.variables.values() for c in variable.columns))
     labels = [":".join(map(str, row)) for row in frame.data()[columns].to_numpy(dtype=object)[first]]
-    tables = fit.tables(RowGroups(np.arange(len(frame)), weights, groups.ravel(), labels))
+    tables = fit.tables(RowGroups(np.arange(len(frame)), weights, groups, labels))
     df = len(first) * (fit.n_levels - 1) - fit.result.n_params
     return fit.test("Deviance test" if statistic == "deviance" else "Pearson test", tables, df, statistic, [])
 

@@ -12,7 +12,7 @@ from ordinal._types import Floats, Ints, Seed
 from ordinal.analysis.requirements import ordinal_model_of, warn_if_unsound
 from ordinal.analysis.residuals import case_counts
 from ordinal.base.noted import noted
-from ordinal.base.predictions import draw_levels
+from ordinal.base.predictions import level_drawer
 from ordinal.design.memory import check_memory
 from ordinal.messages import check_choice, check_count, check_fraction
 from ordinal.models.clm.model import OrdinalModel
@@ -182,9 +182,12 @@ def predictive_check(
 
     observed = totals(model.response).astype(weights.dtype)
     simulated = np.zeros((n_sim, *shape), weights.dtype)
+    last = None
     for counts, chances in zip(simulated, _simulated_probabilities(fit, model, random, rng), strict=False):
         if cases is None or (cases == 1).all():
-            counts[:] = totals(draw_levels(chances, rng))
+            if chances is not last:
+                last, draw = chances, level_drawer(chances)
+            counts[:] = totals(draw(rng))
         else:
             np.add.at(counts, codes, rng.multinomial(cases, chances / chances.sum(axis=1, keepdims=True)))
     levels = pd.Index(model.levels, name="level")

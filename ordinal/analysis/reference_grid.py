@@ -33,7 +33,8 @@ class ReferenceGrid:
             "The reference grid",
             "Fix some factors with at=.",
         )
-        places = np.unravel_index(np.arange(math.prod(sizes)), sizes)
+        every = np.arange(math.prod(sizes))
+        places = [every // math.prod(sizes[k + 1 :]) % size for k, size in enumerate(sizes)]
         self.points = {
             name: axis[place] for (name, axis), place in zip(self.axes.items(), places, strict=True)
         }

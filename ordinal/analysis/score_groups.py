@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from ordinal._types import Floats, Ints
 from ordinal.analysis.requirements import independent_model_of, warn_if_unsound
@@ -70,9 +70,10 @@ class ScoredFit:
 
     def tables(self, grouping: RowGroups) -> dict[str, pd.DataFrame]:
         rows, weights, groups, labels = grouping
-        observed, expected = np.zeros((2, len(labels), self.n_levels))
-        np.add.at(observed, (groups, self.forecast.observed[rows]), weights)
-        np.add.at(expected, groups, weights[:, None] * self.forecast.probabilities[rows])
+        cells = groups * self.n_levels + self.forecast.observed[rows]
+        observed = np.bincount(cells, weights, len(labels) * self.n_levels).reshape(len(labels), -1)
+        members = sparse.csr_array((weights, (groups, rows)), shape=(len(labels), len(self.scores)))
+        expected = members @ self.forecast.probabilities
         used = observed.any(axis=1)
         observed = observed.astype(int) if (observed == observed.round()).all() else observed
         counts = {"observed": observed, "expected": expected}

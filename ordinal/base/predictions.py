@@ -1,6 +1,6 @@
 """Predicted probabilities, in the forms that users ask for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,16 +24,23 @@ def as_levels(codes: Ints, levels: Sequence[Any]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, list(levels), ordered=True)
 
 
+def level_drawer(probabilities: Floats) -> Callable[[np.random.Generator], Ints]:
+    """Draws one level for each row; -1 where the probabilities are NaN."""
+    bounds, unknown = (
+        np.ascontiguousarray(np.cumsum(probabilities[:, :-1], axis=1).T),
+        np.isnan(probabilities[:, 0]),
+    )
+    return lambda rng: (bounds < rng.random(len(unknown))).sum(axis=0, dtype=np.int32) - unknown
+
+
 def draw_levels(probabilities: Floats, rng: np.random.Generator) -> Ints:
-    """One level for each row; -1 where the probabilities are NaN."""
-    passed = np.cumsum(probabilities[:, :-1], axis=1) < rng.random((len(probabilities), 1))
-    return np.where(np.isnan(probabilities[:, 0]), -1, passed.sum(axis=1)).astype(np.int32)
+    return level_drawer(probabilities)(rng)
 
 
 def simulated_levels(probabilities: pd.DataFrame, n_sim: int, seed: Seed) -> pd.DataFrame:
     check_count("n_sim", n_sim)
-    rng, values = np.random.default_rng(seed), probabilities.to_numpy()
-    draws = {f"sim_{k + 1}": as_levels(draw_levels(values, rng), probabilities.columns) for k in range(n_sim)}
+    rng, draw = np.random.default_rng(seed), level_drawer(probabilities.to_numpy())
+    draws = {f"sim_{k + 1}": as_levels(draw(rng), probabilities.columns) for k in range(n_sim)}
     return pd.DataFrame(draws, probabilities.index)
 
 

@@ -58,6 +58,13 @@ class Basis:
     def internal(self, coefficients: Floats) -> Floats:
         return linalg.solve_triangular(self.matrix, coefficients) if len(self) else coefficients
 
+    def after_constant(self) -> "Basis":
+        """For the same columns with one of ones before them."""
+        mixing = None if self.mixing is None else linalg.block_diag(1.0, self.mixing)
+        return Basis(
+            self.size + 1, np.r_[0, self.kept + 1], np.r_[0, self.centre], np.r_[1, self.factor], mixing
+        )
+
     def apply(self, columns: ColumnList, n: int) -> Floats:
         return dense(self.conditioned(columns, n).matrix)
 
@@ -154,6 +161,10 @@ class Factored:
         """Short vectors with the same inner products as the columns, after the constant if `centred`."""
         vectors = self.triangle[:, columns + 1]
         return vectors[1:] if centred else vectors + self.triangle[:, :1] * self.centre[columns]
+
+    def centred_root(self, columns: Ints) -> Floats:
+        """The R factor of these columns about their means."""
+        return _triangle(self._vectors(columns, centred=True))
 
     def independent(self, columns: Ints, centred: bool, tolerance: float = ALIASED) -> Bools:
         """Which columns add something to the ones before them."""

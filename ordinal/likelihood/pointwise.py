@@ -18,12 +18,33 @@ from ordinal.likelihood.slots import Conditioned
 Outer = Callable[[Floats, Floats | Conditioned], Floats]
 
 
-def _matrix(columns: Floats | Conditioned) -> Matrix:
-    return columns.matrix if isinstance(columns, Conditioned) else columns
+def row_by_row(left: Floats, right: Floats) -> Floats:
+    return left[:, :, None] * right[:, None, :]
 
 
-def row_by_row(left: Floats, right: Floats | Conditioned) -> Floats:
-    return left[:, :, None] * dense(_matrix(right))[:, None, :]
+class EachRow:
+    """An Outer that keeps the rows apart. One entry, for the linear predictor, stands for all location columns."""
+
+    location: Conditioned
+
+    def __call__(self, left: Floats, right: Floats | Conditioned) -> Floats:
+        if not isinstance(right, Conditioned):
+            return row_by_row(left, right)
+        self.location = right
+        return left[:, :, None]
+
+    def variances(self, gradients: Floats, covariance: Floats, slopes: slice) -> Floats:
+        """Of values with such gradients, given the covariance of all parameters, among which the slopes lie."""
+        columns, others = self.location.matrix, np.delete(np.arange(len(covariance)), slopes)
+        by_predictor, by_others = gradients[:, :, slopes.start], np.delete(gradients, slopes.start, axis=2)
+        own = (columns * (columns @ covariance[slopes, slopes])).sum(axis=1)[:, None]
+        shared = np.einsum("rlk,rk->rl", by_others, columns @ covariance[slopes][:, others])
+        spread = (by_others.reshape(-1, len(others)) @ covariance[np.ix_(others, others)]).reshape(
+            by_others.shape
+        )
+        return np.maximum(
+            np.einsum("rlk,rlk->rl", spread, by_others) + by_predictor * (2 * shared + by_predictor * own), 0
+        )
 
 
 def weighted_sums(weights: Floats, groups: Ints, count: int) -> Outer:
@@ -33,7 +54,9 @@ def weighted_sums(weights: Floats, groups: Ints, count: int) -> Outer:
             return (right.after(weighted.T) if isinstance(right, Conditioned) else weighted.T @ right)[None]
         places = (groups[:, None] * a + np.arange(a)).ravel()
         spread = sparse.csc_array((weighted.ravel(), places, a * np.arange(n + 1)), shape=(count * a, n))
-        return dense(spread @ _matrix(right)).reshape(count, a, -1)
+        return dense(spread @ (right.matrix if isinstance(right, Conditioned) else right)).reshape(
+            count, a, -1
+        )
 
     return outer
 
@@ -68,13 +91,9 @@ class Pointwise:
     def chain(self, by_u: Floats, *further: Floats) -> Matrix:
         """Rows x parameters, from a gradient in u. `further` is that in the link's shape."""
         by_theta = by_u * self.inverse_scale[:, None]
-        parts = [
-            self.layout.by_alpha(row_by_row(self.nominal, by_theta)),
-            self.columns.matrix * by_theta.sum(axis=1)[:, None],
-            self.scale * -(by_u * self.u).sum(axis=1)[:, None],
-            *further,
-        ]
-        return sparse.hstack(parts, format="csr") if self.columns.has_slots else np.hstack(parts)
+        by_alpha = self.layout.by_alpha(row_by_row(self.nominal, by_theta))
+        by_scale = self.scale * -(by_u * self.u).sum(axis=1)[:, None]
+        return self.columns.beside([by_alpha], by_theta.sum(axis=1), [by_scale, *further])
 
     def log_probability(self, y: Ints) -> Floats:
         return self.family.log_probability(y, self.u)[0]

@@ -120,3 +120,8 @@ class Conditioned:
         product = gram(self.index, self.value, np.ascontiguousarray(weights), self.size)
         product[self.places], product[:, self.places] = by_dense, by_dense.T
         return product
+
+    def beside(self, before: list[Floats], by_row: Floats, after: list[Floats]) -> Matrix:
+        """diag(by_row) X between other blocks of columns, as rows' scores are."""
+        parts = [*before, self.matrix * by_row[:, None], *after]
+        return sparse.hstack(parts, format="csr") if self.has_slots else np.hstack(parts)

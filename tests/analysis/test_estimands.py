@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -173,3 +174,10 @@ def test_no_single_odds_ratio_is_given_where_there_is_none():
     assert "differ by threshold" in str(means.contrasts())
     with pytest.raises(ValueError, match="at_least"):
         means.contrasts(measure="odds_ratio")
+
+
+def test_means_take_any_number_of_predictors():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(900, 70))).add_prefix("x")
+    fit = clm("y ~ .", data.assign(g=rng.choice(["a", "b"], 900), y=rng.integers(3, size=900)))
+    assert_allclose(ordinal.marginal_means(fit, "g").contrasts().estimate, -fit.params["g[T.b]"])

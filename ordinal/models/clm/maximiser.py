@@ -20,10 +20,10 @@ from ordinal.likelihood.curvature import dense
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.margins import margins
 from ordinal.likelihood.pointwise import Pointwise
-from ordinal.likelihood.reweighted import can_reweigh, maxima
 from ordinal.likelihood.rows import Rows, RowSource
 from ordinal.messages import counted
 from ordinal.models.clm.design import OrdinalDesign
+from ordinal.models.clm.reweighted import can_reweigh, maxima
 from ordinal.solvers.newton import ROUGH, Control, InfeasibleStart, Solution, newton
 from ordinal.threads import in_order
 

@@ -19,7 +19,7 @@ from ordinal.likelihood.conditioning import Basis
 from ordinal.likelihood.curvature import dense
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.links import Link
-from ordinal.likelihood.pointwise import Outer, Pointwise, row_by_row, weighted_sums
+from ordinal.likelihood.pointwise import EachRow, Outer, Pointwise, weighted_sums
 from ordinal.likelihood.rows import Rows
 from ordinal.likelihood.slots import Conditioned
 
@@ -100,11 +100,6 @@ class OrdinalPredictor:
         for at, piece in rows.pieces(16 * slopes + rows.width + width):
             yield at, Pointwise(self.layout, self.x, piece).probability_gradients
 
-    def gradients(self, frame: Frame) -> Iterator[Linearised]:
-        """The probabilities of some rows at a time, with gradients as rows x levels x parameters."""
-        for _, linearise in self._linearisers(frame, self.n_levels * len(self.estimates.x)):
-            yield linearise(row_by_row)
-
     def totals(self, frame: Frame, weights: Floats, groups: Ints, count: int) -> Linearised:
         """Each group's weighted sum of probabilities, as groups x levels. No row's own gradient is formed."""
         values, gradients = (
@@ -120,14 +115,21 @@ class OrdinalPredictor:
 
     def estimated(self, frame: Frame, estimand: Estimand) -> Estimated:
         """Each row's prediction, with its standard error."""
+        estimates, values, variances = self.estimates, [], []
         if estimand.kind == "linear":
-            return Quantities(self.linear(frame), self.linear_gradients(frame), self.estimates).each()
-        pieces = [
-            Quantities(*estimand.from_probabilities(*piece), self.estimates).each()
-            for piece in self.gradients(frame)
-        ]
-        values, errors, _ = zip(*pieces, strict=True)
-        return Estimated(np.concatenate(values), np.concatenate(errors), self.estimates.df)
+            return Quantities(self.linear(frame), self.linear_gradients(frame), estimates).each()
+        for _, linearise in self._linearisers(
+            frame, self.n_levels * (len(estimates.x) - len(self.layout.location))
+        ):
+            own, gradients = estimand.from_probabilities(*linearise(rows := EachRow()))
+            values.append(own)
+            if estimates.has_errors:
+                variances.append(
+                    rows.variances(gradients, estimates.solver_covariance, self.layout.blocks[1])
+                )
+        found = np.concatenate(values)
+        errors = np.sqrt(np.concatenate(variances)) if variances else np.nan
+        return Estimated(found, np.where(np.isnan(found), np.nan, errors), estimates.df)
 
     def _own_columns(self, rows: Rows) -> Conditioned:
         """The estimable location columns, as the user has them."""

@@ -34,7 +34,6 @@ def gradients(at: Pointwise, spread: Floats, by_entry: Floats, outer: Outer) -> 
         moment += node * own
     fixed = at.pulled_back(at.family.slopes_from_density(density), outer)
     by_spread = np.diff(-moment * at.inverse_scale[:, None], axis=1, prepend=0, append=0)
-    fixed[:, :, at.layout.blocks[2]] -= outer(
-        by_spread * spread[:, None], at.scale
-    )  # the scale shrinks it too
+    # The scale, whose parameters come last, shrinks the spread too.
+    fixed[:, :, fixed.shape[2] - at.scale.shape[1] :] -= outer(by_spread * spread[:, None], at.scale)
     return np.dstack([fixed, outer(by_spread, by_entry)])

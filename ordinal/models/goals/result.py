@@ -83,7 +83,9 @@ class GoalResult(Result):
         reader.apply(self._design.variables)
         matches, at_home = read_matches(reader, **columns) if by_match else (None, None)
         frame = reader.frame(unit=matches, home=at_home)
-        warn_of_aliased(unestimable(self._aliases, self._design.columns(frame), len(frame)), self.estimates)
+        warn_of_aliased(
+            unestimable(self._aliases, self._design.compact_columns(frame), len(frame)), self.estimates
+        )
         return frame
 
     def _by_match(self, values: Labelled, frame: Frame, units: Ints, new: bool) -> Labelled:
