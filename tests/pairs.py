@@ -36,3 +36,24 @@ def per_object(wide, first=1.0, second=1.0):
 
 def sum_coded(columns):
     return columns[:, :-1] - columns[:, -1:]
+
+
+SIDES = {"first": "model_a", "second": "model_b"}
+
+
+def votes(n=600, m=5, seed=0):
+    """Model k has the ability k / 2, and a longer answer helps."""
+    rng = np.random.default_rng(seed)
+    a = rng.integers(m, size=n)
+    b, length = (a + rng.integers(1, m, size=n)) % m, rng.normal(size=n)
+    latent = (a - b) / 2 + 0.4 * length + rng.logistic(size=n)
+    labels = np.array(["model_b", "tie (bothbad)", "tie", "model_a"])
+    return pd.DataFrame(
+        {
+            "model_a": [f"m{k}" for k in a],
+            "model_b": [f"m{k}" for k in b],
+            "winner": labels[np.digitize(latent, [-0.6, 0, 0.6])],
+            "length": length,
+            "judge": rng.integers(40, size=n),
+        }
+    )

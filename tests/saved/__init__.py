@@ -10,7 +10,7 @@ import numpy as np
 
 import ordinal
 from ordinal.datasets import load_wine
-from tests.pairs import tournament
+from tests.pairs import SIDES, tournament, votes
 from tests.support import ratings
 
 FOLDER = Path(__file__).parent
@@ -18,6 +18,7 @@ RATINGS, WINE = ratings(120), load_wine()
 RACES = RATINGS.assign(race=np.arange(120) // 6, place=lambda d: (d.x2 - d.x1 + d.x3).groupby(d.race).rank())
 MATCHES = RATINGS.assign(game=np.arange(120) // 2, home=np.arange(120) % 2)
 PAIRS, TABLES, _ = tournament(n_subjects=20)
+VOTES = votes(200)
 SPLINES = "y ~ bs(x1, 4) + poly(x2, 2) + C(g, contr.sum) + cut(x3, 3)"
 NET, FUSED = {"n_lambda": 4, "nonparallel": True}, TABLES | {"n_lambda": 4, "order": "home"}
 COVARIATES = {name: TABLES[name] for name in ("subjects", "subject_objects")}
@@ -60,6 +61,11 @@ KINDS = {
         lambda: ordinal.btl("y ~ 0 + age + price + each(liking)", PAIRS, **TABLES, order="home"),
         PAIRS,
         COVARIATES,
+    ),
+    "btl-half": (
+        lambda: ordinal.btl("winner ~ difference(length)", VOTES, **SIDES, ties="half", cov_type="HC0"),
+        VOTES,
+        {},
     ),
     "btllasso": (lambda: ordinal.btllasso("y ~ age + each(liking)", PAIRS, **FUSED), PAIRS, COVARIATES),
     "btllasso-fit": (lambda: ordinal.btllasso("y ~ age", PAIRS, **FUSED).select(), PAIRS, COVARIATES),

@@ -30,6 +30,7 @@ def btl(
     order: PerRow | None = None,
     order_effect: str = "global",
     link: str = "logit",
+    ties: str = "ordinal",
     levels: Sequence[Any] | None = None,
     na_values: Any = None,
     weights: PerRow | None = None,
@@ -64,9 +65,12 @@ def btl(
     order_effect : {"global", "each", "each_centered"}
         One advantage for all; that of the object which has it; or half of each object's.
     link : {"logit", "probit"}
+    ties : {"ordinal", "half"}
+        A tie is the middle of three levels, with a probability of its own; or half a win in a binary model.
     levels : list, optional
         The whole scale, worst for `first` to best. A table that lists the winner first has ``levels=[0, 1]``.
-        A list inside it merges labels, such as two kinds of tie.
+        A list inside it merges labels, such as two kinds of tie. Votes need none if they name the column
+        of the winner, as in ``"model_a"`` and ``"model_b"``, or else a tie.
     weights : str or array, optional
         How often each row occurred.
     weight_type, na_values, subset
@@ -92,6 +96,7 @@ def btl(
     """
     call = Call(btl, formula, Table.of(data), keywords(locals(), btl))
     check_choice("method", method, ("ml", "firth"))
+    check_choice("ties", ties, ("ordinal", "half"))
     if isinstance(ridge, bool) or not (isinstance(ridge, Real) and 0 <= ridge < np.inf):
         raise ValueError(f"ridge must be a number, zero or more, not {ridge!r}.")
     if ridge and method == "firth":

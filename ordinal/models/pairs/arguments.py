@@ -11,7 +11,12 @@ from ordinal.likelihood.links import Link
 from ordinal.messages import check_choice
 from ordinal.models.pairs.comparisons import Comparisons, PairColumns
 from ordinal.models.pairs.design import ORDER_EFFECTS, PairDesign
-from ordinal.models.pairs.response import observed_or_mirrored, symmetric_response
+from ordinal.models.pairs.response import (
+    note_half_ties,
+    observed_or_mirrored,
+    read_as_votes,
+    symmetric_response,
+)
 from ordinal.models.pairs.sides import covariate_tables
 from ordinal.solvers.newton import Control
 
@@ -46,10 +51,15 @@ def pair_fields(call: Call, unit: Any = None) -> dict[str, Any]:
         "unit": None if unit is None else reader.labels("groups", unit),
     }
     comparisons, formula = columns.read(reader, call.formula, tables, **extras)
-    whole, notes = symmetric_response(reader.picked(given))
+    given, doubts = read_as_votes(reader.picked(given), columns.first, columns.second)
+    whole, notes = symmetric_response(given)
     response = observed_or_mirrored(whole)[0]
     frame = comparisons.frame.assign(response=response.codes)
-    frame.notes.extend(notes + given.note_dropped(whole, response))
+    ties = options.get("ties", "ordinal")
+    notes += (
+        note_half_ties(given.name, whole, response) if ties == "half" else given.note_dropped(whole, response)
+    )
+    frame.notes.extend(doubts + notes)
     order_effect = options["order_effect"] if columns.has_order else None
     pairs = PairDesign.of(
         comparisons, columns, Design.of(formula, comparisons.sides), formula.intercept, order_effect
@@ -58,6 +68,7 @@ def pair_fields(call: Call, unit: Any = None) -> dict[str, Any]:
         "call": call,
         "frame": frame,
         "levels": response.levels,
+        "ties": ties,
         "covariance": Covariance.of(None, None, weight_type),
         "family": Family(link=Link(options["link"])),
         "control": Control(max_iter=options["max_iter"]),

@@ -17,6 +17,8 @@ from ordinal.likelihood.thresholds import Thresholds
 from ordinal.models.pairs.matrix_free import MatrixFree
 from ordinal.threads import in_order
 
+TIE = -1  # in place of a level of a binary response: half of each
+
 
 @dataclass(frozen=True)
 class SparseRows:
@@ -47,13 +49,27 @@ class SparseRows:
     def gram(self, weights: Floats) -> Floats:
         return gram(self.index, self.value, weights, self.size)
 
+    def take(self, rows: Ints | slice) -> "SparseRows":
+        offset = None if self.offset is None else self.offset[rows]
+        return SparseRows(
+            self.index[rows], self.value[rows], self.size, self.y[rows], self.weights[rows], offset
+        )
+
+    def untied(self) -> "SparseRows":
+        """With each tie as half a win in its place, and half a loss after all the rows."""
+        ties = np.flatnonzero(self.y == TIE)
+        if not len(ties):
+            return self
+        rows = self.take(np.r_[: len(self), ties])
+        rows.y[ties], rows.y[len(self) :] = 1, 0
+        rows.weights[ties] = rows.weights[len(self) :] = self.weights[ties] / 2
+        return rows
+
     def halves(self) -> list["SparseRows"]:
         """For two threads, if there is enough work. More would each need a matrix of their own."""
         if len(self) * (8 + self.index.shape[1] ** 2) < 2**20:
             return [self]
-        arrays = {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
-        parts = slice(len(self) // 2), slice(len(self) // 2, None)
-        return [replace(self, **{name: values[part] for name, values in arrays.items()}) for part in parts]  # type: ignore[arg-type]
+        return [self.take(slice(len(self) // 2)), self.take(slice(len(self) // 2, None))]
 
     def merged(self, labels: Ints) -> "SparseRows":
         """With the columns of each label summed, and those with a negative label left out."""
@@ -86,10 +102,16 @@ class SparseLikelihood:
 
     def sums(self, x: Floats, y: Ints, weights: Floats) -> Sums:
         """In place of the corner, these sums hold each row's curvature."""
-        rows, kernel = self.rows, self.family.kernel(len(self.thresholds))
-        loglik, theta_score, score, band, cross, curvature = row_sums(
-            kernel, y, weights, rows.offset, rows.index, rows.value, *self.split(x)
+        rows, kernel = (
+            replace(self.rows, y=y, weights=weights).untied(),
+            self.family.kernel(len(self.thresholds)),
         )
+        loglik, theta_score, score, band, cross, curvature = row_sums(
+            kernel, rows.y, rows.weights, rows.offset, rows.index, rows.value, *self.split(x)
+        )
+        if len(rows) > len(y):
+            curvature, of_losses = np.split(curvature, [len(y)])
+            curvature[y == TIE] += of_losses
         return Sums(loglik, theta_score[:, None], score, band[:, :, None, None], cross[:, None], curvature)
 
     def information(self, sums: Sums) -> Dense:
@@ -138,7 +160,13 @@ class SparseLikelihood:
         )
 
     def scores(self, x: Floats) -> sparse.csr_array:
-        """Rows x parameters, unweighted."""
+        """Rows x parameters, unweighted. A tie has one score, the mean of a win's and a loss's."""
+        if (tied := self.rows.y == TIE).any():
+            won, lost = (
+                replace(self, rows=replace(self.rows, y=np.where(tied, level, self.rows.y)))
+                for level in (1, 0)
+            )
+            return (won.scores(x) + lost.scores(x)) / 2
         y, (theta, beta) = self.rows.y, self.split(x)
         ends = pad(theta)[[y, y + 1]] - self.rows.predictor(beta)
         _, lower, upper = self.family.link.interval(ends[0], ends[1])
@@ -148,6 +176,8 @@ class SparseLikelihood:
 
     def margins(self) -> sparse.csr_array:
         """Forms in the parameters, none of which can fall without harming some row."""
+        if (rows := self.rows.untied()) is not self.rows:
+            return replace(self, rows=rows).margins()
         y = self.rows.y
         below_top, above_bottom = np.flatnonzero(y < len(self.thresholds)), np.flatnonzero(y > 0)
         return sparse.vstack([self._ends(True)[below_top], -self._ends(False)[above_bottom]], format="csr")

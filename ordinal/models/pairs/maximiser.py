@@ -39,7 +39,7 @@ class PairMaximum(NamedTuple):
 
 
 def _start(likelihood: SparseLikelihood, size: int) -> Floats:
-    thresholds, rows = likelihood.thresholds, likelihood.rows
+    thresholds, rows = likelihood.thresholds, likelihood.rows.untied()
     counts = np.bincount(rows.y, rows.weights, len(thresholds) + 1)
     alpha = thresholds.nearest(likelihood.family.null_thresholds(counts + counts[::-1]))
     return np.r_[alpha, np.zeros(size - len(alpha))]

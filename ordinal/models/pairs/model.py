@@ -16,6 +16,7 @@ from ordinal.base.estimates import Estimates
 from ordinal.base.levels_model import LevelsModel
 from ordinal.base.model import offset_gap
 from ordinal.base.result import Fitted
+from ordinal.base.scores import Forecast
 from ordinal.base.starts import Start
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import HESSIAN_COPIES
@@ -34,7 +35,7 @@ from ordinal.models.pairs.design import PairDesign
 from ordinal.models.pairs.firth import FirthLikelihood
 from ordinal.models.pairs.form import PairForm
 from ordinal.models.pairs.gauges import estimable_columns
-from ordinal.models.pairs.likelihood import SparseLikelihood, SparseRows
+from ordinal.models.pairs.likelihood import TIE, SparseLikelihood, SparseRows
 from ordinal.models.pairs.maximiser import PairMaximum, maximum, ridge_maximum
 from ordinal.models.pairs.response import observed_or_mirrored
 from ordinal.models.pairs.result import PairResult
@@ -59,6 +60,15 @@ class PairModel(LevelsModel[PairResult]):
     control: Control = field(default_factory=Control)
     method: str = "ml"
     ridge: float = 0.0
+    ties: str = "ordinal"
+
+    @property
+    def halves_ties(self) -> bool:
+        return self.ties == "half" and len(self.levels) == 3
+
+    @property
+    def predicted_levels(self) -> list[Any]:
+        return self.levels[::2] if self.halves_ties else self.levels
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -71,7 +81,7 @@ class PairModel(LevelsModel[PairResult]):
         if objects is not None:
             used = [name for name in objects.names if name == "object" or name in self.pairs.origins]
             objects = objects.snapshot()[used].reset_index(drop=True) if len(used) > 1 else None
-        return PairForm(self.pairs, self.family, Thresholds.of("symmetric2", self.levels), objects)
+        return PairForm(self.pairs, self.family, Thresholds.of("symmetric2", self.predicted_levels), objects)
 
     @property
     def centres(self) -> Floats:
@@ -81,6 +91,8 @@ class PairModel(LevelsModel[PairResult]):
     @cached_property
     def likelihood(self) -> SparseLikelihood:
         rows = self.pairs.rows(self.frame, self.sides, self.centres, self.spreads)
+        if self.halves_ties:
+            rows = replace(rows, y=np.array([0, TIE, 1], dtype=np.int32)[rows.y])
         return SparseLikelihood(rows, self.family, self.form.thresholds)
 
     @cached_property
@@ -122,8 +134,29 @@ class PairModel(LevelsModel[PairResult]):
         form = replace(self.form, thresholds=Thresholds.of("symmetric2", result.levels))
         return form.probabilities(result.estimates.coefficients, self.pairs.rows(self.frame, self.sides))
 
+    def forecast(self, result: PairResult) -> Forecast:
+        """A tie that counts half is scored as half a win and half a loss."""
+        if not self.halves_ties:
+            return super().forecast(result)
+        shares = self._shares()
+        row, level = np.nonzero(shares)
+        weights = self.weights[row] * shares[row, level]
+        return Forecast(self.probabilities(result)[row], level, weights, self.predicted_levels)
+
+    def _shares(self) -> Floats:
+        """Comparisons x predicted levels: how much of each was observed."""
+        shares = np.array([[1, 0], [0.5, 0.5], [0, 1]]) if self.halves_ties else np.eye(len(self.levels))
+        return shares[self.response]
+
+    def chances(self, result: PairResult) -> Floats:
+        """Each comparison's factor in the likelihood."""
+        return (self.probabilities(result) ** self._shares()).prod(axis=1)
+
+    def simulated(self, result: PairResult, rng: np.random.Generator) -> Self:
+        return self.with_drawn_levels(super().forecast(result).probabilities, rng)
+
     def outcomes(self) -> tuple[Any, ...]:
-        return *super().outcomes(), self.frame.extras["first"], self.frame.extras["second"]
+        return *super().outcomes(), self.frame.extras["first"], self.frame.extras["second"], self.halves_ties
 
     @property
     def free_rows(self) -> SparseRows:
@@ -229,7 +262,7 @@ class PairModel(LevelsModel[PairResult]):
         if self.ridge or self.method != "ml":
             estimates, llf = replace(estimates, objective="penalised"), fit.loglik
         method = "ridge" if self.ridge else self.method
-        own = {"levels": self.levels, "method": method, "ridge": self.ridge, "_form": self.form}
+        own = {"levels": self.predicted_levels, "method": method, "ridge": self.ridge, "_form": self.form}
         return self.result(PairResult, llf, estimates, diagnostics, **own)
 
     @single_threaded_blas()

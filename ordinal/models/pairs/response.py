@@ -2,15 +2,52 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ordinal._types import Bools
 from ordinal.design.response import Response
-from ordinal.formula.factors import Factor, plain
+from ordinal.formula.factors import Factor, is_number, plain
 from ordinal.messages import listing, warn
 
 _TIE = re.compile(r"(tied?|drawn?|both[ _]?bad)\b", re.IGNORECASE)
+
+
+def read_as_votes(response: Response, first: Any, second: Any) -> tuple[Response, list[str]]:
+    """With its scale, if each label names the winner's column or a tie. Also the doubts that were warned of."""
+    names = [side if isinstance(side, str) else getattr(side, "name", None) for side in (second, first)]
+    if not isinstance(response.column, Factor) or not all(
+        isinstance(n, str) and not is_number(n) for n in names
+    ):
+        return response, []
+    (loss, win), labels = names, response.column.without_unused().labels
+    ties = [label for label in labels if label not in names]
+    if loss == win or ties == labels or not all(map(_TIE.match, ties)):
+        return response, []
+    ties.sort(key=lambda label: (len(label), label))  # the plainest names the level
+    votes = replace(response, levels=[loss, ties, win] if ties else [loss, win])
+    if response.levels is None:
+        return votes, []
+    scale = response.ordered()[0].labels
+    if scale[:1] != [win] and scale[-1:] != [loss]:
+        return response, []
+    warn(
+        doubt := (
+            f"levels= counts a vote for {win!r} as a loss for that column's object, so the ranking is upside down. "
+            "The levels run from the worst result for `first` to the best: reverse them, or leave levels= out."
+        )
+    )
+    return response, [f"Warning: {doubt}"]
+
+
+def note_half_ties(name: str, whole: Factor, observed: Factor) -> list[str]:
+    if len(whole.levels) > 3:
+        raise ValueError(
+            f'ties="half" needs a loss, a tie and a win, but {name!r} has the levels {listing(whole.levels, 12)}. '
+            "Merge them into three with lists inside levels=."
+        )
+    return [f"A tie ({observed.levels[1]}) counts as half a win."] if len(observed.levels) == 3 else []
 
 
 def symmetric_response(response: Response) -> tuple[Factor, list[str]]:

@@ -211,9 +211,8 @@ class PairResult(Result):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted probability of each comparison's result."""
-        model = self._training("fittedvalues")
-        chances = model.forecast(self).probabilities
-        return pd.Series(chances[np.arange(len(chances)), model.response], model.frame.index)
+        model = cast("PairModel", self._training("fittedvalues"))
+        return pd.Series(model.chances(self), model.frame.index)
 
     def _criterion(self, name: str) -> float:
         return np.nan if self.ridge else super()._criterion(name)
