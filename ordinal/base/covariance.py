@@ -52,6 +52,11 @@ class Covariance:
     def robust(self) -> bool:
         return self.kind != "nonrobust"
 
+    def row_counts(self, weights: Floats, n: int = 0) -> Floats:
+        """How often each row's squared score counts. A frequency weight repeats a row; a sampling one magnifies it."""
+        n = n or len(weights)
+        return weights**2 * n / max(n - 1, 1) if self.sampling else weights
+
     def meat(
         self, pieces: Iterable[tuple[slice, Matrix]], weights: Floats, clusters: Ints | None, n: int = 0
     ) -> Floats:
@@ -60,9 +65,7 @@ class Covariance:
         `n` counts all the rows, if these are only some.
         """
         if self.kind != "cluster" or clusters is None:
-            # A frequency weight repeats a row; a sampling weight magnifies it.
-            n = n or len(weights)
-            counts = weights**2 * n / max(n - 1, 1) if self.sampling else weights
+            counts = self.row_counts(weights, n)
             return dense(reduce(add, (scores.T @ (scores * counts[rows, None]) for rows, scores in pieces)))
         labels, codes = np.unique(clusters, return_inverse=True)
         if len(labels) < 2:

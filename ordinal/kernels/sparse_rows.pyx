@@ -6,6 +6,8 @@ Row i has the predictor offset[i] + sum over slots s of value[i, s] * beta[index
 import numpy as np
 
 from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 from ordinal.kernels.families cimport CUMULATIVE, RowTerms
 from ordinal.kernels.links cimport BLOCK
@@ -59,17 +61,20 @@ def row_sums(RowTerms terms, const int[::1] y, const double[::1] weights, const 
              const int[:, ::1] index, const double[:, ::1] value, const double[::1] theta, const double[::1] beta):
     """The log-likelihood; its scores in theta and beta; the information's band and cross blocks; and each row's
     weighted curvature in its predictor, which `gram` turns into the corner. The offset may be None.
+
+    In a binary response, a y of -1 is a tie: half of each level.
     """
-    cdef Py_ssize_t rows = y.shape[0], m = terms.n_thresholds, width = index.shape[1], start = 0, n, i, r, k
+    cdef Py_ssize_t rows = y.shape[0], m = terms.n_thresholds, width = index.shape[1], start = 0, n, i, r, k, s, column
     if not rows == weights.shape[0] == index.shape[0] or (offset is not None and offset.shape[0] != rows):
         raise ValueError("the rows do not match")
     if terms.family != CUMULATIVE or theta.shape[0] != m:
         raise ValueError("the thresholds do not match")
-    terms.check_levels(y)
+    if rows and not -(m == 1) <= np.min(y) <= np.max(y) <= m:
+        raise ValueError("a response code is outside the levels")
     check_slots(index, value, beta.shape[0])
     # Threshold j is in place j + 1, between two infinite ones, so no level is a special case.
     cdef const double[::1] padded = np.r_[-INFINITY, theta, INFINITY]
-    arrays = np.zeros(m + 2), np.zeros(beta.shape[0]), np.zeros((m + 2, 2)), np.zeros((m + 2, beta.shape[0])), np.empty(rows)
+    arrays = np.zeros(m + 2), np.zeros(beta.shape[0]), np.zeros((m + 2, 2)), np.zeros((m + 2, beta.shape[0])), np.zeros(rows)
     cdef double[::1] theta_score = arrays[0], curvature = arrays[4]
     cdef double[:, ::1] band = arrays[2]
     cdef double* score = doubles(arrays[1][None])
@@ -77,19 +82,32 @@ def row_sums(RowTerms terms, const int[::1] y, const double[::1] weights, const 
     cdef const double* slopes = doubles(np.asarray(beta)[None])
     cdef const double* values = doubles(value)
     cdef const int* columns = ints(index)
-    cdef double loglik = 0, block, eta, w, pull, lower, upper, between
+    cdef double loglik = 0, block, eta, w, pull, lower, upper, between, entry
+    cdef double* below
+    cdef double* above
+    cdef Py_ssize_t row[BLOCK]
+    cdef int level[BLOCK]
+    cdef double weight[BLOCK]
+    cdef bint tied
     with nogil:
         while start < rows:
-            n = min(<Py_ssize_t>BLOCK, rows - start)
+            n = 0
+            while start < rows and n < BLOCK - 1:
+                # A tie's second half is always written, and only kept for a tie: a branch would be unpredictable.
+                tied = y[start] < 0
+                row[n] = row[n + 1] = start
+                level[n], level[n + 1] = y[start] + tied, 1
+                weight[n] = weight[n + 1] = weights[start] * (1 - 0.5 * tied)
+                n, start = n + 1 + tied, start + 1
             for i in range(n):
-                r = start + i
+                r = row[i]
                 eta = row_times(width, columns + r * width, values + r * width, slopes)
                 eta += 0 if offset is None else offset[r]
-                terms.u[i], terms.u[n + i] = padded[y[r]] - eta, padded[y[r] + 1] - eta
-            terms.compute(n, &y[start])
+                terms.u[i], terms.u[n + i] = padded[level[i]] - eta, padded[level[i] + 1] - eta
+            terms.compute(n, level)
             block = 0
             for i in range(n):
-                r, k, w = start + i, y[start + i], weights[start + i]
+                r, k, w = row[i], level[i], weight[i]
                 block += w * terms.log_p[i]
                 theta_score[k] += w * terms.score[i]
                 theta_score[k + 1] += w * terms.score[n + i]
@@ -99,12 +117,14 @@ def row_sums(RowTerms terms, const int[::1] y, const double[::1] weights, const 
                 band[k, 1] += between
                 band[k + 1, 0] += upper
                 pull, lower, upper = w * (terms.score[i] + terms.score[n + i]), lower + between, upper + between
-                curvature[r] = lower + upper
-                add_row(width, columns + r * width, values + r * width, -pull, score)
-                add_row(width, columns + r * width, values + r * width, -lower, cross + k * beta.shape[0])
-                add_row(width, columns + r * width, values + r * width, -upper, cross + (k + 1) * beta.shape[0])
+                curvature[r] += lower + upper
+                below, above = cross + k * beta.shape[0], cross + (k + 1) * beta.shape[0]
+                for s in range(r * width, (r + 1) * width):
+                    column, entry = columns[s], values[s]
+                    score[column] -= pull * entry
+                    below[column] -= lower * entry
+                    above[column] -= upper * entry
             loglik += block
-            start += n
     return loglik, arrays[0][1 : m + 1], arrays[1], arrays[2][1 : m + 1], arrays[3][1 : m + 1], arrays[4]
 
 
@@ -167,3 +187,44 @@ def gram_diagonal(const int[:, ::1] index, const double[:, ::1] value, const dou
             for s in range(index.shape[1]):
                 out[index[i, s]] += weights[i] * value[i, s] * value[i, s]
     return diagonal
+
+
+cdef inline uint64_t mixed(uint64_t state, double number) noexcept nogil:
+    cdef uint64_t bits
+    number += 0.0  # -0.0 equals 0.0, so it must have the same bits
+    memcpy(&bits, &number, 8)
+    state = (state ^ bits ^ (bits >> 32)) * 0x9E3779B97F4A7C15ULL
+    return state ^ (state >> 32)
+
+
+def equal_rows(const int[::1] y, const double[::1] offset, const int[:, ::1] index, const double[:, ::1] value):
+    """Each row's kind, numbered as they first appear, and the first row of each kind. The offset may be None."""
+    cdef Py_ssize_t rows = y.shape[0], width = index.shape[1], count = 0, i, s, other
+    if not rows == index.shape[0] == value.shape[0] or width != value.shape[1] or (offset is not None and offset.shape[0] != rows):
+        raise ValueError("the rows do not match")
+    arrays = np.empty(rows, dtype=np.intp), np.empty(rows, dtype=np.intp)
+    cdef Py_ssize_t[::1] kind = arrays[0], first = arrays[1]
+    # A hash table that is at most half full, of kinds counted from one.
+    cdef Py_ssize_t[::1] table = np.zeros(1 << int(2 * rows).bit_length(), dtype=np.intp)
+    cdef uint64_t place, mask = table.shape[0] - 1
+    cdef bint same
+    with nogil:
+        for i in range(rows):
+            place = mixed(mixed(1, y[i]), 0 if offset is None else offset[i])
+            for s in range(width):
+                place = mixed(place + <uint64_t>index[i, s], value[i, s])
+            place &= mask
+            while table[place]:
+                other = first[table[place] - 1]
+                same = y[i] == y[other] and (offset is None or offset[i] == offset[other])
+                for s in range(width):
+                    same &= index[i, s] == index[other, s] and value[i, s] == value[other, s]
+                if same:
+                    break
+                place = (place + 1) & mask
+            if not table[place]:
+                first[count] = i
+                count += 1
+                table[place] = count
+            kind[i] = table[place] - 1
+    return arrays[0], arrays[1][:count]

@@ -182,11 +182,12 @@ class PairDesign:
 
     def by_side(self, frame: Frame, sides: Frame) -> list[Floats]:
         """Each column as 2 x comparisons."""
-        columns = self.covariates.columns(sides)
-        values = [column.reshape(2, -1)[:, frame.extras["side"]] for column in columns]
-        for effect, both in zip(self.covariate_effects, values, strict=True):
-            if self._wrapped(self.term_of(effect), "difference"):
-                both[1] = 0
+        values, kept = [], frame.extras["side"]
+        for effect, column in zip(self.covariate_effects, self.covariates.columns(sides), strict=True):
+            both = np.zeros((2, len(kept)))
+            for side in range(1 if self._wrapped(self.term_of(effect), "difference") else 2):
+                column.reshape(2, -1)[side].take(kept, out=both[side], mode="clip")  # "raise" would buffer
+            values.append(both)
         return values
 
     def standard(self, frame: Frame, sides: Frame) -> tuple[Floats, Floats]:

@@ -92,7 +92,7 @@ class FusionModel(PairModel):
 
     @cached_property
     def fusion(self) -> Fusion:
-        likelihood, gauges, k = self.likelihood, self.pairs.gauges, self.form.thresholds.size
+        likelihood, gauges, k = self.counted.likelihood, self.pairs.gauges, self.form.thresholds.size
         self.check_dense("For so many objects use btl with ridge=.")
         pilot = None
         if self.pilot == "firth":
@@ -115,7 +115,8 @@ class FusionModel(PairModel):
         for columns, _ in self.pairs.gauges:
             members, counts = np.unique(own[columns][own[columns] >= 0], return_counts=True)
             gauges += [Gauge(members, counts.astype(float))] * bool(len(members))
-        fit = maximum(replace(self.likelihood, rows=self.likelihood.rows.merged(own)), gauges, self.control)
+        likelihood = self.counted.likelihood
+        fit = maximum(replace(likelihood, rows=likelihood.rows.merged(own)), gauges, self.control)
         free = np.flatnonzero(labels >= 0)
         shape = len(labels), len(fit.likelihood)
         return fit, sparse.csr_array((np.ones(len(free)), (free, labels[free])), shape=shape)
@@ -135,8 +136,9 @@ class FusionModel(PairModel):
 
     def refitted(self, labels: Ints) -> PairResult:
         fit, expansion = self.merged_maximum(labels)
+        expanded = fit._replace(likelihood=self.counted.likelihood, basis=expansion @ fit.basis)
         result = self.pair_result(
-            fit, self.estimates(fit, expansion), self._merged_diagnostics(fit, expansion)
+            expanded, self.estimates(fit, expansion), self._merged_diagnostics(fit, expansion)
         )
         caveat = "update repeats the penalised fit, so it does not keep this refit's groups."
         result.model = as_kind(GroupedModel, self, labels=labels, call=replace(self.call, caveat=caveat))
@@ -178,16 +180,17 @@ class FusionModel(PairModel):
             return self.grid.lambdas
         fit, expansion = self.fully_fused
         x = expansion @ fit.parameters
-        return self.grid.below(self.fusion.largest_lambda(x, self.likelihood(x).gradient) * (1 + 1e-6) or 1.0)
+        gradient = self.counted.likelihood(x).gradient
+        return self.grid.below(self.fusion.largest_lambda(x, gradient) * (1 + 1e-6) or 1.0)
 
     def points(self, lambdas: Floats) -> Iterator[Point]:
         fit, expansion = self.fully_fused
-        state, unit = Fused(x := expansion @ fit.parameters, self.likelihood(x), True), self.unit
+        state, unit = Fused(x := expansion @ fit.parameters, self.counted.likelihood(x), True), self.unit
         for value in with_bar(lambdas, len(lambdas), "lambdas", self.progress):
             if not value:
                 yield self._unpenalised()
                 continue
-            state = maximise(self.likelihood, self.fusion, value, state, self.control.max_iter, unit)
+            state = maximise(self.counted.likelihood, self.fusion, value, state, self.control.max_iter, unit)
             failure = Trouble(
                 "convergence", f"The fit at lambda {value:.4g} did not converge.", "Raise max_iter."
             )

@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 from scipy import sparse
 
-from ordinal._types import Floats, Ints
+from ordinal._types import Array, Floats, Ints
 from ordinal.kernels.sparse_rows import gram, row_sums
 from ordinal.likelihood.block_sums import Sums
 from ordinal.likelihood.curvature import Dense, Evaluation
@@ -30,6 +30,7 @@ class SparseRows:
     y: Ints
     weights: Floats
     offset: Floats | None = None
+    stands_for: int = 0  # rows of the user's, if equal ones were counted once
 
     def __len__(self) -> int:
         return len(self.y)
@@ -49,17 +50,23 @@ class SparseRows:
     def gram(self, weights: Floats) -> Floats:
         return gram(self.index, self.value, weights, self.size)
 
+    @property
+    def unit(self) -> float:
+        """The size of one of the user's rows' weights."""
+        return float(self.weights.sum()) / (self.stands_for or len(self))
+
     def take(self, rows: Ints | slice) -> "SparseRows":
-        offset = None if self.offset is None else self.offset[rows]
+        def part(values: Array) -> Array:
+            return values[rows] if isinstance(rows, slice) else values.take(rows, axis=0)
+
+        offset = None if self.offset is None else part(self.offset)
         return SparseRows(
-            self.index[rows], self.value[rows], self.size, self.y[rows], self.weights[rows], offset
+            part(self.index), part(self.value), self.size, part(self.y), part(self.weights), offset
         )
 
     def untied(self) -> "SparseRows":
         """With each tie as half a win in its place, and half a loss after all the rows."""
         ties = np.flatnonzero(self.y == TIE)
-        if not len(ties):
-            return self
         rows = self.take(np.r_[: len(self), ties])
         rows.y[ties], rows.y[len(self) :] = 1, 0
         rows.weights[ties] = rows.weights[len(self) :] = self.weights[ties] / 2
@@ -102,16 +109,10 @@ class SparseLikelihood:
 
     def sums(self, x: Floats, y: Ints, weights: Floats) -> Sums:
         """In place of the corner, these sums hold each row's curvature."""
-        rows, kernel = (
-            replace(self.rows, y=y, weights=weights).untied(),
-            self.family.kernel(len(self.thresholds)),
-        )
+        rows, kernel = self.rows, self.family.kernel(len(self.thresholds))
         loglik, theta_score, score, band, cross, curvature = row_sums(
-            kernel, rows.y, rows.weights, rows.offset, rows.index, rows.value, *self.split(x)
+            kernel, y, weights, rows.offset, rows.index, rows.value, *self.split(x)
         )
-        if len(rows) > len(y):
-            curvature, of_losses = np.split(curvature, [len(y)])
-            curvature[y == TIE] += of_losses
         return Sums(loglik, theta_score[:, None], score, band[:, :, None, None], cross[:, None], curvature)
 
     def information(self, sums: Sums) -> Dense:
@@ -159,25 +160,42 @@ class SparseLikelihood:
             [sparse.csr_array(J[self.rows.y + upper]), -self.rows.matrix.copy()], format="csr"
         )
 
+    def _score_rows(self, x: Floats) -> SparseRows:
+        """Unweighted scores in the padded thresholds and the coefficients. A tie has one, a win's and a loss's mean."""
+        rows, (theta, beta), link = self.rows, self.split(x), self.family.link
+        y, eta, ends = np.maximum(rows.y, 0), rows.predictor(beta), pad(theta)
+        _, lower, upper = link.interval(ends[y] - eta, ends[y + 1] - eta)
+        by_upper, ties = upper.first.copy(), np.flatnonzero(rows.y == TIE)
+        if len(ties):
+            won = link.interval(theta[0] - eta[ties], np.full(len(ties), np.inf))[1]
+            by_upper[ties] = (by_upper[ties] - won.first) / 2
+        index = np.column_stack([y, y + 1, rows.index + len(ends)])
+        value = np.column_stack([-lower.first, by_upper, rows.value * (lower.first - by_upper)[:, None]])
+        return replace(rows, index=index, value=value, size=len(ends) + rows.size)
+
+    @property
+    def _to_padded(self) -> sparse.csr_array:
+        J = sparse.csr_array(np.pad(self.thresholds.dense, [(1, 1), (0, 0)]))
+        return sparse.block_diag([J, sparse.eye_array(self.rows.size)], format="csr")
+
     def scores(self, x: Floats) -> sparse.csr_array:
-        """Rows x parameters, unweighted. A tie has one score, the mean of a win's and a loss's."""
-        if (tied := self.rows.y == TIE).any():
-            won, lost = (
-                replace(self, rows=replace(self.rows, y=np.where(tied, level, self.rows.y)))
-                for level in (1, 0)
-            )
-            return (won.scores(x) + lost.scores(x)) / 2
-        y, (theta, beta) = self.rows.y, self.split(x)
-        ends = pad(theta)[[y, y + 1]] - self.rows.predictor(beta)
-        _, lower, upper = self.family.link.interval(ends[0], ends[1])
-        return sparse.csr_array(
-            self._ends(True) * upper.first[:, None] - self._ends(False) * lower.first[:, None]
-        )
+        """Rows x parameters, unweighted."""
+        return self._score_rows(x).matrix @ self._to_padded
+
+    def score_squares(self, x: Floats, counts: Floats) -> Floats:
+        """scores' diag(counts) scores."""
+
+        def of_block(rows: slice) -> Floats:
+            return replace(self, rows=self.rows.take(rows))._score_rows(x).gram(counts[rows])
+
+        length = max(2**14, self.rows.size**2 // 4)  # to stay in cache, yet be worth a matrix of its own
+        blocks = [slice(start, start + length) for start in range(0, len(self.rows), length)]
+        return Dense(reduce(add, in_order(of_block, blocks, None))).within(self._to_padded).matrix
 
     def margins(self) -> sparse.csr_array:
         """Forms in the parameters, none of which can fall without harming some row."""
-        if (rows := self.rows.untied()) is not self.rows:
-            return replace(self, rows=rows).margins()
+        if (self.rows.y == TIE).any():
+            return replace(self, rows=self.rows.untied()).margins()
         y = self.rows.y
         below_top, above_bottom = np.flatnonzero(y < len(self.thresholds)), np.flatnonzero(y > 0)
         return sparse.vstack([self._ends(True)[below_top], -self._ends(False)[above_bottom]], format="csr")

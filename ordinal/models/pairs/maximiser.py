@@ -39,8 +39,8 @@ class PairMaximum(NamedTuple):
 
 
 def _start(likelihood: SparseLikelihood, size: int) -> Floats:
-    thresholds, rows = likelihood.thresholds, likelihood.rows.untied()
-    counts = np.bincount(rows.y, rows.weights, len(thresholds) + 1)
+    thresholds, rows = likelihood.thresholds, likelihood.rows
+    counts = np.bincount(np.maximum(rows.y, 0), rows.weights, len(thresholds) + 1)
     alpha = thresholds.nearest(likelihood.family.null_thresholds(counts + counts[::-1]))
     return np.r_[alpha, np.zeros(size - len(alpha))]
 
@@ -64,7 +64,7 @@ def maximum(
 ) -> PairMaximum:
     rows = likelihood.rows
     basis, estimable = _basis(likelihood, estimable_columns(rows.gram(rows.weights), gauges), gauges)
-    start, unit, rough = _start(likelihood, basis.shape[1]), rows.weights.mean(), 0
+    start, unit, rough = _start(likelihood, basis.shape[1]), rows.unit, 0
     if (
         rows.size > MANY
         and estimable.all()
@@ -100,5 +100,5 @@ def ridge_maximum(
     else:
         objective = ridged(_without_matrix(likelihood, gauges, 5000), penalty)
         basis = sparse.eye_array(len(likelihood), format="csr")
-    solution = newton(objective, _start(likelihood, basis.shape[1]), control, rows.weights.mean())
+    solution = newton(objective, _start(likelihood, basis.shape[1]), control, rows.unit)
     return PairMaximum(likelihood, solution, basis, estimable)

@@ -31,6 +31,7 @@ from ordinal.messages import listing
 from ordinal.models.pairs.arguments import design_fields
 from ordinal.models.pairs.comparisons import Comparisons
 from ordinal.models.pairs.connectivity import disconnection, dominance
+from ordinal.models.pairs.counting import Counted
 from ordinal.models.pairs.design import PairDesign
 from ordinal.models.pairs.firth import FirthLikelihood
 from ordinal.models.pairs.form import PairForm
@@ -94,6 +95,10 @@ class PairModel(LevelsModel[PairResult]):
         if self.halves_ties:
             rows = replace(rows, y=np.array([0, TIE, 1], dtype=np.int32)[rows.y])
         return SparseLikelihood(rows, self.family, self.form.thresholds)
+
+    @cached_property
+    def counted(self) -> Counted:
+        return Counted.of(self.likelihood)
 
     @cached_property
     def to_user(self) -> sparse.csr_array:
@@ -176,10 +181,9 @@ class PairModel(LevelsModel[PairResult]):
         return spanned and self.family == smaller.family
 
     def null_loglik(self) -> float:
-        rows = self.likelihood.rows
-        return maximum(
-            replace(self.likelihood, rows=rows.merged(np.full(rows.size, -1))), [], self.control
-        ).loglik
+        likelihood = self.counted.likelihood
+        rows = likelihood.rows.merged(np.full(likelihood.rows.size, -1))
+        return maximum(replace(likelihood, rows=rows), [], self.control).loglik
 
     @property
     def profiles_penalty(self) -> bool:
@@ -188,8 +192,8 @@ class PairModel(LevelsModel[PairResult]):
     def objective(self, result: PairResult) -> Objective:
         basis = self._maximum().basis
         if self.profiles_penalty:
-            return Secant(FirthLikelihood(self.likelihood, basis), memory=8)
-        return restricted(self.likelihood, basis)
+            return Secant(FirthLikelihood(self.counted.likelihood, basis), memory=8)
+        return restricted(self.counted.likelihood, basis)
 
     def disconnection(self) -> str:
         extras = self.frame.extras
@@ -216,9 +220,9 @@ class PairModel(LevelsModel[PairResult]):
 
     def _maximum(self) -> PairMaximum:
         if self.ridge:
-            return ridge_maximum(self.likelihood, self.pairs.gauges, self.control, self.ridge)
+            return ridge_maximum(self.counted.likelihood, self.pairs.gauges, self.control, self.ridge)
         self.check_dense("With ridge= the fit needs no matrix of objects by objects.")
-        return maximum(self.likelihood, self.pairs.gauges, self.control, self.method == "firth")
+        return maximum(self.counted.likelihood, self.pairs.gauges, self.control, self.method == "firth")
 
     def estimates(self, fit: PairMaximum, expansion: sparse.csr_array | None = None) -> Estimates:
         """`expansion` gives the model's parameters from those of a fit with merged columns."""
@@ -254,8 +258,13 @@ class PairModel(LevelsModel[PairResult]):
         return diagnostics
 
     def _meat(self, fit: PairMaximum) -> Floats:
-        scores = [(slice(None), fit.likelihood.scores(fit.parameters))]
-        return Dense(self.covariance.meat(scores, self.weights, self.units)).within(fit.basis).matrix
+        if self.covariance.kind == "cluster":
+            scores = [(slice(None), self.likelihood.scores(fit.parameters))]
+            meat = self.covariance.meat(scores, self.weights, self.units)
+        else:
+            counts = self.counted.totals(self.covariance.row_counts(self.weights))
+            meat = self.counted.likelihood.score_squares(fit.parameters, counts)
+        return Dense(meat).within(fit.basis).matrix
 
     def pair_result(self, fit: PairMaximum, estimates: Estimates, diagnostics: Diagnostics) -> PairResult:
         estimates, llf = self.covariance.applied(estimates, partial(self._meat, fit)), fit.solution.at.value

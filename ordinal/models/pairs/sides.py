@@ -112,7 +112,10 @@ class Sides(Table):
         """So median(z) is over the objects, and not over their appearances."""
         if len(sources := set(map(self.origin, names))) != 1:
             return compute(self)
-        column, rows = compute(self.tables[source := sources.pop()]), self._joined(source)
+        column = compute(self.tables[source := sources.pop()])
+        if source == "data" and not isinstance(column, Factor):
+            return np.concatenate([column, column])
+        rows = self._joined(source)
         if isinstance(column, Factor):
             return replace(column, codes=np.append(column.codes, np.int32(-1))[rows])
         return np.concatenate([column, np.full((1, *column.shape[1:]), np.nan)])[rows]
