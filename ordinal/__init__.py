@@ -6,6 +6,7 @@ from ordinal.analysis.anova import anova
 from ordinal.analysis.bootstrap import bootstrap
 from ordinal.analysis.brant import brant_test
 from ordinal.analysis.collinearity import farrar_glauber_test, vif
+from ordinal.analysis.concordance import concordance
 from ordinal.analysis.effects import marginal_effects
 from ordinal.analysis.goodness import (
     deviance_test,
@@ -19,7 +20,8 @@ from ordinal.analysis.means import marginal_means
 from ordinal.analysis.pooling import pool
 from ordinal.analysis.power import power, sample_size
 from ordinal.analysis.power_simulation import simulate_power
-from ordinal.analysis.residuals import surrogate_residuals
+from ordinal.analysis.predictive_check import predictive_check
+from ordinal.analysis.residuals import quantile_residuals, surrogate_residuals
 from ordinal.analysis.stepwise import step
 from ordinal.analysis.terms import add1, drop1, nominal_test, scale_test
 from ordinal.base.loading import load
@@ -54,6 +56,7 @@ __all__ = [
     "brant_test",
     "clm",
     "clmnet",
+    "concordance",
     "cv_clmnet",
     "datasets",
     "deviance_test",
@@ -72,7 +75,9 @@ __all__ = [
     "pearson_test",
     "plots",
     "power",
+    "predictive_check",
     "pulkstenis_robinson_test",
+    "quantile_residuals",
     "sample_size",
     "scale_test",
     "simulate_power",
