@@ -19,6 +19,16 @@ from ordinal.messages import check_choice
 FEW_CLUSTERS = 20
 
 
+def _squares(totals: Matrix) -> Floats:
+    """T'T. Unless T is nearly empty, dense blocks of its rows are much faster than a sparse product."""
+    n, size = totals.shape
+    if isinstance(totals, np.ndarray) or totals.nnz < n * size / 20:
+        return dense(totals.T @ totals)
+    rows = sparse.csr_array(totals)
+    blocks = (rows[start : start + 4096].toarray() for start in range(0, n, 4096))
+    return reduce(add, (block.T @ block for block in blocks))
+
+
 @dataclass(frozen=True)
 class Covariance:
     kind: str = "nonrobust"
@@ -73,8 +83,8 @@ class Covariance:
         members = sparse.csc_array(
             (weights, codes, np.arange(len(codes) + 1)), shape=(len(labels), len(codes))
         )
-        totals = reduce(add, (members[:, rows] @ scores for rows, scores in pieces))
-        return dense(totals.T @ totals) * len(labels) / (len(labels) - 1)
+        totals = reduce(add, (members[:, rows].tocsr() @ scores for rows, scores in pieces))
+        return _squares(totals) * len(labels) / (len(labels) - 1)
 
     def applied(self, estimates: Estimates, meat: Callable[[], Floats]) -> Estimates:
         if not self.robust:

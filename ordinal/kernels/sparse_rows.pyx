@@ -128,6 +128,16 @@ def row_sums(RowTerms terms, const int[::1] y, const double[::1] weights, const 
     return loglik, arrays[0][1 : m + 1], arrays[1], arrays[2][1 : m + 1], arrays[3][1 : m + 1], arrays[4]
 
 
+cdef Py_ssize_t first_of_last_run(const int[:, ::1] index) noexcept nogil:
+    """From this slot on, every row's columns are adjacent, as those of global effects are."""
+    cdef Py_ssize_t i, s, first = 0
+    for i in range(index.shape[0]):
+        for s in range(first + 1, index.shape[1]):
+            if index[i, s] != index[i, s - 1] + 1:
+                first = s
+    return first
+
+
 def gram(const int[:, ::1] index, const double[:, ::1] value, const double[::1] weights, Py_ssize_t size):
     """X' diag(weights) X, dense."""
     check_slots(index, value, size)
@@ -138,14 +148,20 @@ def gram(const int[:, ::1] index, const double[:, ::1] value, const double[::1] 
     cdef double[::1] squares = np.zeros(size)  # apart from the matrix, to stay in cache
     cdef double* row
     cdef double weighted
-    cdef Py_ssize_t i, a, b, tile
+    cdef const double* entries
+    cdef Py_ssize_t i, a, b, tile, run, width = index.shape[1]
     with nogil:
+        run = first_of_last_run(index)
         for i in range(index.shape[0]):
-            for a in range(index.shape[1]):
-                weighted, row = weights[i] * value[i, a], &out[index[i, a], 0]
-                squares[index[i, a]] += weighted * value[i, a]
-                for b in range(a):
-                    row[index[i, b]] += weighted * value[i, b]
+            entries = &value[i, 0] if width else NULL
+            for a in range(width):
+                weighted, row = weights[i] * entries[a], &out[index[i, a], 0]
+                squares[index[i, a]] += weighted * entries[a]
+                for b in range(a + 1, run):
+                    row[index[i, b]] += weighted * entries[b]
+                row += index[i, run]  # the run needs no look-ups, so its loop vectorises
+                for b in range(max(a + 1, run), width):
+                    row[b - run] += weighted * entries[b]
         for tile in range(0, size, 32):
             for a in range(tile, size):
                 for b in range(tile, min(tile + 32, a + 1)):
@@ -172,6 +188,22 @@ def gram_times(const int[:, ::1] index, const double[:, ::1] value, const double
             add_row(width, columns, values, weights[i] * row_times(width, columns, values, given), out)
             columns, values = columns + width, values + width
     return product
+
+
+def row_variances(const int[:, ::1] index, const double[:, ::1] value, const double[:, ::1] covariance):
+    """The diagonal of X covariance X'."""
+    check_slots(index, value, min(covariance.shape[0], covariance.shape[1]))
+    variances = np.zeros(index.shape[0])
+    cdef double[::1] out = variances
+    cdef double earlier
+    cdef Py_ssize_t i, a, column
+    with nogil:
+        for i in range(index.shape[0]):
+            for a in range(index.shape[1]):
+                column = index[i, a]
+                earlier = row_times(a, &index[i, 0], &value[i, 0], &covariance[column, 0])
+                out[i] += value[i, a] * (2 * earlier + value[i, a] * covariance[column, column])
+    return variances
 
 
 def gram_diagonal(const int[:, ::1] index, const double[:, ::1] value, const double[::1] weights, Py_ssize_t size):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ordinal._types import Floats
+from ordinal.kernels.sparse_rows import row_variances
 from ordinal.likelihood.curvature import Dense, Evaluation
 from ordinal.likelihood.families import pad
 from ordinal.models.pairs.likelihood import SparseLikelihood
@@ -49,8 +50,7 @@ class FirthLikelihood:
         """tr(V A) for each row, and its gradient in u with V fixed. V is the covariance of u; A its information."""
         likelihood, rows = self.likelihood, self.likelihood.rows
         J, k = np.pad(likelihood.thresholds.dense, [(1, 1), (0, 0)]), likelihood.thresholds.size
-        slots = list(zip(k + rows.index.T, rows.value.T, strict=True))
-        of_eta = sum((v * w * covariance[a, b] for a, v in slots for b, w in slots), np.zeros(len(rows)))
+        of_eta = row_variances(rows.index, rows.value, np.ascontiguousarray(covariance[k:, k:]))
         with_theta, of_theta = rows.matrix @ (covariance[k:, :k] @ J.T), J @ covariance[:k, :k] @ J.T
         variance = of_theta.diagonal() - 2 * with_theta + of_eta[:, None]
         between = of_theta.diagonal(1) - with_theta[:, 1:] - with_theta[:, :-1] + of_eta[:, None]

@@ -160,9 +160,9 @@ class SparseLikelihood:
             [sparse.csr_array(J[self.rows.y + upper]), -self.rows.matrix.copy()], format="csr"
         )
 
-    def _score_rows(self, x: Floats) -> SparseRows:
+    def _score_rows(self, x: Floats, rows: SparseRows) -> SparseRows:
         """Unweighted scores in the padded thresholds and the coefficients. A tie has one, a win's and a loss's mean."""
-        rows, (theta, beta), link = self.rows, self.split(x), self.family.link
+        (theta, beta), link = self.split(x), self.family.link
         y, eta, ends = np.maximum(rows.y, 0), rows.predictor(beta), pad(theta)
         _, lower, upper = link.interval(ends[y] - eta, ends[y + 1] - eta)
         by_upper, ties = upper.first.copy(), np.flatnonzero(rows.y == TIE)
@@ -180,13 +180,13 @@ class SparseLikelihood:
 
     def scores(self, x: Floats) -> sparse.csr_array:
         """Rows x parameters, unweighted."""
-        return self._score_rows(x).matrix @ self._to_padded
+        return self._score_rows(x, self.rows).matrix @ self._to_padded
 
     def score_squares(self, x: Floats, counts: Floats) -> Floats:
         """scores' diag(counts) scores."""
 
         def of_block(rows: slice) -> Floats:
-            return replace(self, rows=self.rows.take(rows))._score_rows(x).gram(counts[rows])
+            return self._score_rows(x, self.rows.take(rows)).gram(counts[rows])
 
         length = max(2**14, self.rows.size**2 // 4)  # to stay in cache, yet be worth a matrix of its own
         blocks = [slice(start, start + length) for start in range(0, len(self.rows), length)]

@@ -9,13 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from ordinal._types import Bools, Floats
+from ordinal.base.diagnosis import LEAST_INFORMATION, weakest_direction
+from ordinal.base.estimates import Estimates
 from ordinal.models.pairs.firth import FirthLikelihood
 from ordinal.models.pairs.gauges import Gauge, estimable_columns, free_basis
 from ordinal.models.pairs.likelihood import SparseLikelihood
 from ordinal.solvers.newton import Control, Objective, Solution, newton
 from ordinal.solvers.objectives import Secant, restricted, ridged
+from ordinal.threads import in_order
 
 MANY = 300
+MANY_ROWS = 20_000
+MOST_WARM_STEPS = 12
 PILOT = Control(tol=np.inf, step_tol=1e-5, max_iter=10)
 MOST_DENSE = 2000  # coefficients, beyond which a ridge fit forms no matrix
 
@@ -102,3 +107,31 @@ def ridge_maximum(
         basis = sparse.eye_array(len(likelihood), format="csr")
     solution = newton(objective, _start(likelihood, basis.shape[1]), control, rows.unit)
     return PairMaximum(likelihood, solution, basis, estimable)
+
+
+def reweighted_maxima(
+    likelihood: SparseLikelihood,
+    gauges: Sequence[Gauge],
+    control: Control,
+    ridge: float,
+    near: Estimates,
+    weights: Sequence[Floats],
+) -> list[Floats | None]:
+    """The estimates under each set of weights, from those `near`. None for a sample that needs a diagnosis."""
+    rows, k = likelihood.rows, likelihood.thresholds.size
+    basis, penalty = (
+        _basis(likelihood, near.estimable[k:], gauges)[0],
+        np.r_[np.zeros(k), np.full(rows.size, ridge)],
+    )
+    control = replace(control, max_iter=min(control.max_iter, MOST_WARM_STEPS))
+
+    def under(own: Floats) -> Floats | None:
+        sample: Objective = replace(likelihood, rows=replace(rows, weights=own))
+        objective = restricted(ridged(sample, penalty) if ridge else sample, basis)
+        solution = newton(objective, near.x, control, rows.unit)
+        sound = solution.converged and weakest_direction(solution)[1] > LEAST_INFORMATION * rows.unit
+        return near.spread(near.jacobian @ solution.x) if sound else None
+
+    # Threads gain nothing on small fits, and large ones have their own.
+    threads = None if len(rows) > MANY_ROWS and len(rows.halves()) == 1 else 1
+    return list(in_order(under, weights, threads))

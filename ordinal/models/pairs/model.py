@@ -14,7 +14,7 @@ from ordinal.base.diagnosis import diagnose
 from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
 from ordinal.base.levels_model import LevelsModel
-from ordinal.base.model import offset_gap
+from ordinal.base.model import Refitter, offset_gap
 from ordinal.base.result import Fitted
 from ordinal.base.scores import Forecast
 from ordinal.base.starts import Start
@@ -37,7 +37,7 @@ from ordinal.models.pairs.firth import FirthLikelihood
 from ordinal.models.pairs.form import PairForm
 from ordinal.models.pairs.gauges import estimable_columns
 from ordinal.models.pairs.likelihood import TIE, SparseLikelihood, SparseRows
-from ordinal.models.pairs.maximiser import PairMaximum, maximum, ridge_maximum
+from ordinal.models.pairs.maximiser import PairMaximum, maximum, reweighted_maxima, ridge_maximum
 from ordinal.models.pairs.response import observed_or_mirrored
 from ordinal.models.pairs.result import PairResult
 from ordinal.models.pairs.sides import Sides
@@ -194,6 +194,38 @@ class PairModel(LevelsModel[PairResult]):
         if self.profiles_penalty:
             return Secant(FirthLikelihood(self.counted.likelihood, basis), memory=8)
         return restricted(self.counted.likelihood, basis)
+
+    @property
+    def _is_plain(self) -> bool:
+        """A subclass maximises something else, or tunes on its rows."""
+        return type(self) is PairModel
+
+    def condensed(self) -> Self:
+        counted = self.counted
+        if not (self._is_plain and self.counts_cases and counted.likelihood.rows.stands_for):
+            return self
+        member = np.empty(len(counted.likelihood.rows), dtype=np.intp)
+        member[counted.kind] = np.arange(len(self.frame))
+        member.sort()
+        weights = counted.likelihood.rows.weights[counted.kind[member]]
+        return self.with_frame(self.frame.take(member).assign(weights=weights))
+
+    def refitter(self, result: PairResult) -> Refitter | None:
+        if not (self._is_plain and self.method == "ml" and result.converged and result.estimates.has_errors):
+            return None
+        counted, fitted = self.counted, result.model or self
+        # Tolerances follow the rows of the fit, which these may have been condensed from.
+        likelihood = replace(
+            counted.likelihood, rows=replace(counted.likelihood.rows, stands_for=len(fitted.frame))
+        )
+
+        def refit(weights: Floats) -> list[Floats | None]:
+            totals = [counted.totals(own) for own in weights]
+            return reweighted_maxima(
+                likelihood, self.pairs.gauges, self.control, self.ridge, result.estimates, totals
+            )
+
+        return refit
 
     def disconnection(self) -> str:
         extras = self.frame.extras

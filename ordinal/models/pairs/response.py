@@ -12,6 +12,7 @@ from ordinal.formula.factors import Factor, is_number, plain
 from ordinal.messages import listing, warn
 
 _TIE = re.compile(r"(tied?|drawn?|both[ _]?bad)\b", re.IGNORECASE)
+_LOSER = re.compile(r"(?<![a-z])(los(er|t|s|ing)|wors[et]|rejected|beaten|defeated)", re.IGNORECASE)
 
 
 def read_as_votes(response: Response, first: Any, second: Any) -> tuple[Response, list[str]]:
@@ -23,7 +24,7 @@ def read_as_votes(response: Response, first: Any, second: Any) -> tuple[Response
         return response, []
     (loss, win), labels = names, response.column.without_unused().labels
     ties = [label for label in labels if label not in names]
-    if loss == win or ties == labels or not all(map(_TIE.match, ties)):
+    if loss == win or ties == labels or not all(map(_TIE.match, ties)) or _LOSER.search(response.name):
         return response, []
     ties.sort(key=lambda label: (len(label), label))  # the plainest names the level
     votes = replace(response, levels=[loss, ties, win] if ties else [loss, win])
@@ -47,7 +48,7 @@ def note_half_ties(name: str, whole: Factor, observed: Factor) -> list[str]:
             f'ties="half" needs a loss, a tie and a win, but {name!r} has the levels {listing(whole.levels, 12)}. '
             "Merge them into three with lists inside levels=."
         )
-    return [f"A tie ({observed.levels[1]}) counts as half a win."] if len(observed.levels) == 3 else []
+    return [f"The level {observed.levels[1]!r} counts as half a win."] if len(observed.levels) == 3 else []
 
 
 def symmetric_response(response: Response) -> tuple[Factor, list[str]]:

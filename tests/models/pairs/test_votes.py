@@ -133,3 +133,5 @@ def test_levels_that_contradict_the_columns_are_warned_of():
 def test_votes_for_other_columns_are_not_guessed():
     with pytest.raises(ValueError, match="levels="):
         half(VOTES.rename(columns={"model_a": "x", "model_b": "z"}), first="x", second="z")
+    with pytest.raises(ValueError, match="levels="):
+        half(VOTES.rename(columns={"winner": "loser"}), "loser ~ 1")
