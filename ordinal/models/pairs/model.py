@@ -14,8 +14,9 @@ from ordinal.base.diagnosis import diagnose
 from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
 from ordinal.base.levels_model import LevelsModel
-from ordinal.base.model import offset_gap
+from ordinal.base.model import Refitter, offset_gap
 from ordinal.base.result import Fitted
+from ordinal.base.scores import Forecast
 from ordinal.base.starts import Start
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import HESSIAN_COPIES
@@ -30,12 +31,13 @@ from ordinal.messages import listing
 from ordinal.models.pairs.arguments import design_fields
 from ordinal.models.pairs.comparisons import Comparisons
 from ordinal.models.pairs.connectivity import disconnection, dominance
+from ordinal.models.pairs.counting import Counted
 from ordinal.models.pairs.design import PairDesign
 from ordinal.models.pairs.firth import FirthLikelihood
 from ordinal.models.pairs.form import PairForm
 from ordinal.models.pairs.gauges import estimable_columns
-from ordinal.models.pairs.likelihood import SparseLikelihood, SparseRows
-from ordinal.models.pairs.maximiser import PairMaximum, maximum, ridge_maximum
+from ordinal.models.pairs.likelihood import TIE, SparseLikelihood, SparseRows
+from ordinal.models.pairs.maximiser import PairMaximum, maximum, reweighted_maxima, ridge_maximum
 from ordinal.models.pairs.response import observed_or_mirrored
 from ordinal.models.pairs.result import PairResult
 from ordinal.models.pairs.sides import Sides
@@ -59,6 +61,15 @@ class PairModel(LevelsModel[PairResult]):
     control: Control = field(default_factory=Control)
     method: str = "ml"
     ridge: float = 0.0
+    ties: str = "ordinal"
+
+    @property
+    def halves_ties(self) -> bool:
+        return self.ties == "half" and len(self.levels) == 3
+
+    @property
+    def predicted_levels(self) -> list[Any]:
+        return self.levels[::2] if self.halves_ties else self.levels
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -71,7 +82,7 @@ class PairModel(LevelsModel[PairResult]):
         if objects is not None:
             used = [name for name in objects.names if name == "object" or name in self.pairs.origins]
             objects = objects.snapshot()[used].reset_index(drop=True) if len(used) > 1 else None
-        return PairForm(self.pairs, self.family, Thresholds.of("symmetric2", self.levels), objects)
+        return PairForm(self.pairs, self.family, Thresholds.of("symmetric2", self.predicted_levels), objects)
 
     @property
     def centres(self) -> Floats:
@@ -81,7 +92,13 @@ class PairModel(LevelsModel[PairResult]):
     @cached_property
     def likelihood(self) -> SparseLikelihood:
         rows = self.pairs.rows(self.frame, self.sides, self.centres, self.spreads)
+        if self.halves_ties:
+            rows = replace(rows, y=np.array([0, TIE, 1], dtype=np.int32)[rows.y])
         return SparseLikelihood(rows, self.family, self.form.thresholds)
+
+    @cached_property
+    def counted(self) -> Counted:
+        return Counted.of(self.likelihood)
 
     @cached_property
     def to_user(self) -> sparse.csr_array:
@@ -122,8 +139,29 @@ class PairModel(LevelsModel[PairResult]):
         form = replace(self.form, thresholds=Thresholds.of("symmetric2", result.levels))
         return form.probabilities(result.estimates.coefficients, self.pairs.rows(self.frame, self.sides))
 
+    def forecast(self, result: PairResult) -> Forecast:
+        """A tie that counts half is scored as half a win and half a loss."""
+        if not self.halves_ties:
+            return super().forecast(result)
+        shares = self._shares()
+        row, level = np.nonzero(shares)
+        weights = self.weights[row] * shares[row, level]
+        return Forecast(self.probabilities(result)[row], level, weights, self.predicted_levels)
+
+    def _shares(self) -> Floats:
+        """Comparisons x predicted levels: how much of each was observed."""
+        shares = np.array([[1, 0], [0.5, 0.5], [0, 1]]) if self.halves_ties else np.eye(len(self.levels))
+        return shares[self.response]
+
+    def chances(self, result: PairResult) -> Floats:
+        """Each comparison's factor in the likelihood."""
+        return (self.probabilities(result) ** self._shares()).prod(axis=1)
+
+    def simulated(self, result: PairResult, rng: np.random.Generator) -> Self:
+        return self.with_drawn_levels(super().forecast(result).probabilities, rng)
+
     def outcomes(self) -> tuple[Any, ...]:
-        return *super().outcomes(), self.frame.extras["first"], self.frame.extras["second"]
+        return *super().outcomes(), self.frame.extras["first"], self.frame.extras["second"], self.halves_ties
 
     @property
     def free_rows(self) -> SparseRows:
@@ -143,10 +181,9 @@ class PairModel(LevelsModel[PairResult]):
         return spanned and self.family == smaller.family
 
     def null_loglik(self) -> float:
-        rows = self.likelihood.rows
-        return maximum(
-            replace(self.likelihood, rows=rows.merged(np.full(rows.size, -1))), [], self.control
-        ).loglik
+        likelihood = self.counted.likelihood
+        rows = likelihood.rows.merged(np.full(likelihood.rows.size, -1))
+        return maximum(replace(likelihood, rows=rows), [], self.control).loglik
 
     @property
     def profiles_penalty(self) -> bool:
@@ -155,8 +192,40 @@ class PairModel(LevelsModel[PairResult]):
     def objective(self, result: PairResult) -> Objective:
         basis = self._maximum().basis
         if self.profiles_penalty:
-            return Secant(FirthLikelihood(self.likelihood, basis), memory=8)
-        return restricted(self.likelihood, basis)
+            return Secant(FirthLikelihood(self.counted.likelihood, basis), memory=8)
+        return restricted(self.counted.likelihood, basis)
+
+    @property
+    def _is_plain(self) -> bool:
+        """A subclass maximises something else, or tunes on its rows."""
+        return type(self) is PairModel
+
+    def condensed(self) -> Self:
+        counted = self.counted
+        if not (self._is_plain and self.counts_cases and counted.likelihood.rows.stands_for):
+            return self
+        member = np.empty(len(counted.likelihood.rows), dtype=np.intp)
+        member[counted.kind] = np.arange(len(self.frame))
+        member.sort()
+        weights = counted.likelihood.rows.weights[counted.kind[member]]
+        return self.with_frame(self.frame.take(member).assign(weights=weights))
+
+    def refitter(self, result: PairResult) -> Refitter | None:
+        if not (self._is_plain and self.method == "ml" and result.converged and result.estimates.has_errors):
+            return None
+        counted, fitted = self.counted, result.model or self
+        # Tolerances follow the rows of the fit, which these may have been condensed from.
+        likelihood = replace(
+            counted.likelihood, rows=replace(counted.likelihood.rows, stands_for=len(fitted.frame))
+        )
+
+        def refit(weights: Floats) -> list[Floats | None]:
+            totals = [counted.totals(own) for own in weights]
+            return reweighted_maxima(
+                likelihood, self.pairs.gauges, self.control, self.ridge, result.estimates, totals
+            )
+
+        return refit
 
     def disconnection(self) -> str:
         extras = self.frame.extras
@@ -183,9 +252,9 @@ class PairModel(LevelsModel[PairResult]):
 
     def _maximum(self) -> PairMaximum:
         if self.ridge:
-            return ridge_maximum(self.likelihood, self.pairs.gauges, self.control, self.ridge)
+            return ridge_maximum(self.counted.likelihood, self.pairs.gauges, self.control, self.ridge)
         self.check_dense("With ridge= the fit needs no matrix of objects by objects.")
-        return maximum(self.likelihood, self.pairs.gauges, self.control, self.method == "firth")
+        return maximum(self.counted.likelihood, self.pairs.gauges, self.control, self.method == "firth")
 
     def estimates(self, fit: PairMaximum, expansion: sparse.csr_array | None = None) -> Estimates:
         """`expansion` gives the model's parameters from those of a fit with merged columns."""
@@ -221,15 +290,20 @@ class PairModel(LevelsModel[PairResult]):
         return diagnostics
 
     def _meat(self, fit: PairMaximum) -> Floats:
-        scores = [(slice(None), fit.likelihood.scores(fit.parameters))]
-        return Dense(self.covariance.meat(scores, self.weights, self.units)).within(fit.basis).matrix
+        if self.covariance.kind == "cluster":
+            scores = [(slice(None), self.likelihood.scores(fit.parameters))]
+            meat = self.covariance.meat(scores, self.weights, self.units)
+        else:
+            counts = self.counted.totals(self.covariance.row_counts(self.weights))
+            meat = self.counted.likelihood.score_squares(fit.parameters, counts)
+        return Dense(meat).within(fit.basis).matrix
 
     def pair_result(self, fit: PairMaximum, estimates: Estimates, diagnostics: Diagnostics) -> PairResult:
         estimates, llf = self.covariance.applied(estimates, partial(self._meat, fit)), fit.solution.at.value
         if self.ridge or self.method != "ml":
             estimates, llf = replace(estimates, objective="penalised"), fit.loglik
         method = "ridge" if self.ridge else self.method
-        own = {"levels": self.levels, "method": method, "ridge": self.ridge, "_form": self.form}
+        own = {"levels": self.predicted_levels, "method": method, "ridge": self.ridge, "_form": self.form}
         return self.result(PairResult, llf, estimates, diagnostics, **own)
 
     @single_threaded_blas()
