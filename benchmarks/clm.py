@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 
 from benchmarks.harness import Timed, in_r, peak_bytes, ratings, show, timed, yardstick
 from ordinal import clm
@@ -55,6 +56,13 @@ def large_tables():
     )
 
 
+def wide_factor():
+    table = ratings(200_000, 5)
+    wide = table.assign(g=pd.Categorical(np.random.default_rng(0).integers(1000, size=len(table))))
+    work = f"200,000 × 5 and a factor of 1,000 levels ({peak_bytes(lambda: clm('y ~ .', wide).bse) / 1e6:.0f} MB)"
+    show(work, ours(wide), "the fit without it", ours(table))
+
+
 def run():
     large_tables()
     table = ratings(100_000, 20)
@@ -78,6 +86,9 @@ def run():
     show(work, mine, "the yardstick", yardstick())
     show(work, mine, "rms::orm", r_rms("orm", table), 1e-3)
 
+    wide_factor()
+    table = ratings(200, 3)
+    show("200 × 3", ours(table, repeats=200), "clm", r_clm(table, repeats=200), 1e-6)
     wine = load_wine()
     setup = "d <- with(ordinal::wine, data.frame(y=rating, temp, contact))"
     peer = r_clm(wine[["response"]], setup=setup, repeats=200)

@@ -25,9 +25,8 @@ def _root_correlation(fit: Result, purpose: str) -> tuple[Floats, Ints, float]:
     root = factored.centred_root(kept)
     if np.ptp(weights):
         values = model.design.matrix(model.frame)[:, kept]
-        root = np.linalg.qr(
-            (values - np.average(values, axis=0, weights=weights)) * np.sqrt(weights)[:, None], "r"
-        )
+        centred = values - np.average(values, axis=0, weights=weights)
+        root = np.linalg.qr(centred * np.sqrt(weights)[:, None])[1]
     return root / np.linalg.norm(root, axis=0), kept, float(weights.sum())
 
 

@@ -1,6 +1,7 @@
 """The condition number of a Hessian, on the scale of the user's parameters."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,10 @@ from ordinal.likelihood.curvature import Bordered, Dense, dense
 
 def condition_number(information: Dense | Bordered, jacobian: Matrix) -> float:
     """The smallest eigenvalue comes from the inverse, where it is the largest and so is accurate."""
-    large = isinstance(information, Bordered) and len(information) > 200
+    large = len(information) > 200
     try:
         with np.errstate(all="ignore"):
-            return (_sparse_condition if large else _dense_condition)(information, jacobian)
+            return (_iterative_condition if large else _dense_condition)(information, jacobian)
     except (np.linalg.LinAlgError, RuntimeError):
         return np.inf
 
@@ -28,15 +29,22 @@ def _dense_condition(information: Dense | Bordered, jacobian: Matrix) -> float:
     return float(condition) if condition > 0 else np.inf
 
 
-def _sparse_condition(information: Dense | Bordered, jacobian: Matrix) -> float:
+def _iterative_condition(information: Dense | Bordered, jacobian: Matrix) -> float:
     from scipy.sparse.linalg import LinearOperator, eigsh, splu  # slow to import
 
-    size, factor = len(information), splu(sparse.csc_array(jacobian))
+    if jacobian.shape[0] > (size := len(information)):
+        jacobian = np.linalg.qr(dense(jacobian), mode="r")
+    if isinstance(jacobian, np.ndarray) and np.count_nonzero(jacobian) > 20 * size:
+        back = np.linalg.inv(jacobian)
+        backward, turned = back.__matmul__, back.T.__matmul__
+    else:
+        jacobian, factor = sparse.csr_array(jacobian), splu(sparse.csc_array(jacobian))
+        backward, turned = factor.solve, partial(factor.solve, trans="T")
     start = np.random.default_rng(0).standard_normal(size)
 
     def largest(product: Callable[[Floats], Floats]) -> float:
         operator = LinearOperator((size, size), matvec=product, dtype=float)
         return float(eigsh(operator, k=1, v0=start, tol=1e-8, return_eigenvectors=False)[0])
 
-    of_hessian = largest(lambda v: factor.solve(information.times(factor.solve(v)), "T"))
+    of_hessian = largest(lambda v: turned(information.times(backward(v))))
     return of_hessian * largest(lambda v: jacobian @ information.solve(jacobian.T @ v))

@@ -73,7 +73,7 @@ class Survey:
             given is not None for given in (self.strata, self.psu, self.fpc)
         ):
             raise ValueError("Replicate weights already reflect strata, psu and fpc. Give one or the other.")
-        for name in ("strata", "psu", "fpc"):
+        for name in ("psu", "fpc"):
             given = getattr(self, name)
             if (
                 isinstance(given, list | tuple)

@@ -13,6 +13,7 @@ from ordinal.kernels.sparse_rows import gram, row_sums
 from ordinal.likelihood.block_sums import Sums
 from ordinal.likelihood.curvature import Dense, Evaluation
 from ordinal.likelihood.families import Family, pad
+from ordinal.likelihood.slots import slot_matrix
 from ordinal.likelihood.thresholds import Thresholds
 from ordinal.models.pairs.matrix_free import MatrixFree
 from ordinal.threads import in_order
@@ -37,12 +38,7 @@ class SparseRows:
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        """Shares the slots' memory: never let scipy sort it in place."""
-        starts = np.arange(len(self) + 1) * self.index.shape[1]
-        starts = starts.astype(np.int32) if self.index.size < 2**31 else starts
-        return sparse.csr_array(
-            (self.value.ravel(), self.index.ravel(), starts), shape=(len(self), self.size)
-        )
+        return slot_matrix(self.index, self.value, self.size)
 
     def predictor(self, beta: Floats) -> Floats:
         return self.matrix @ beta + (0 if self.offset is None else self.offset)
