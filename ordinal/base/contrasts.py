@@ -9,6 +9,7 @@ from scipy import special
 from ordinal._types import Floats
 from ordinal.base.intervals import critical_value
 from ordinal.base.quantities import Quantities
+from ordinal.base.strengths import Strengths
 from ordinal.formula.factors import positions
 from ordinal.messages import check_choice, check_fraction, listing
 
@@ -55,7 +56,7 @@ def _tukey_reach(k: int, df: Floats | float, alpha: float) -> Floats:
 
 
 def pairwise(
-    quantities: Quantities,
+    quantities: Quantities | Strengths,
     names: Sequence[str],
     adjust: str | None,
     alpha: float,

@@ -9,19 +9,17 @@ import pandas as pd
 from scipy import sparse
 
 from ordinal._types import Floats, Labelled, Seed
-from ordinal.base.contrasts import pairwise
+from ordinal.base.abilities import Ranked
 from ordinal.base.estimands import PREDICTION_TYPES, Estimand
-from ordinal.base.noted import noted
 from ordinal.base.predictions import simulated_levels, warn_of_aliased
 from ordinal.base.quantities import Quantities
-from ordinal.base.result import Result
+from ordinal.base.strengths import Strengths
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
 from ordinal.messages import check_choice, chosen_names, listing
 from ordinal.models.pairs.form import PairForm
 from ordinal.models.pairs.likelihood import SparseRows
 from ordinal.models.pairs.sides import KEYS
-from ordinal.solvers.quasi_variances import quasi_variances
 from ordinal.storable import storable
 
 if TYPE_CHECKING:
@@ -30,7 +28,7 @@ if TYPE_CHECKING:
 
 @storable("btl")
 @dataclass(kw_only=True, repr=False, eq=False)
-class PairResult(Result):
+class PairResult(Ranked):
     """A fitted model of paired comparisons. `params` runs thresholds, abilities, order, covariates."""
 
     levels: list[Any]
@@ -58,24 +56,6 @@ class PairResult(Result):
                 terms[term] = table.set_axis(self._form.index).squeeze(axis=1)
         return terms
 
-    def _abilities(self, values: Floats) -> pd.Series:
-        if not self._form.design.abilities:
-            raise ValueError(
-                "This model has no abilities of its own. ranking() gives what the covariates imply."
-            )
-        return pd.Series(
-            values[self.n_intercepts :][: len(self._form.index)], self._form.index, name="ability"
-        )
-
-    @property
-    def abilities(self) -> pd.Series:
-        """Each object's own ability, with all covariates at zero. They sum to zero."""
-        return self._abilities(self.estimates.spread(self.estimates.values))
-
-    @property
-    def abilities_se(self) -> pd.Series:
-        return self._abilities(self.estimates.spread(self.estimates.errors)).rename("se")
-
     @property
     def effects(self) -> dict[str, Any]:
         """For ``"order"`` and each term, on the original scale: a number, or a Series by object.
@@ -85,75 +65,40 @@ class PairResult(Result):
         terms = self._by_term(self.estimates.spread(self.estimates.values))
         return {term: value for term, value in terms.items() if term != "intercepts"}
 
-    def _by_object(self, forms: sparse.csr_array, shift: Floats | float) -> Quantities:
+    def _by_object(self, forms: sparse.csr_array) -> Strengths:
         """A value for each object, from forms in the design's coefficients."""
         estimates, k = self.estimates, self.n_intercepts
-        gradients = None
+        values, covariance = forms @ estimates.coefficients[k:], None
         if estimates.has_errors:
             gradients = forms[:, np.flatnonzero(estimates.estimable[k:])] @ estimates.jacobian[k:]
-        return Quantities(forms @ estimates.coefficients[k:] + shift, gradients, estimates)
+            covariance = Quantities(values, gradients, estimates).covariance
+        unknown = abs(forms) @ ~estimates.estimable[k:] > 0
+        return Strengths(self._form.index, np.where(unknown, np.nan, values), covariance, estimates.df)
 
-    @property
-    def _object_offset(self) -> Floats | float:
-        offset = self._form.design.object_offset
-        return 0.0 if offset is None else offset - offset.mean()
-
-    def ranking(self, alpha: float = 0.05, *, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """The objects from best to worst, by ability plus the effects of their own covariates and offsets.
-
-        `at` gives the subjects' covariates their values, as in ``{"age": 50}``; those that it leaves out are zero.
-
-        Returns
-        -------
-        DataFrame
-            `rank`, `ability`, `se`, and `lower` and `upper` at level 1 - alpha. The squares of two objects'
-            `quasi_se` add up to about the variance of their difference.
-        """
+    def _strengths(self, at: Mapping[str, Any] | None) -> Strengths:
         design = self._form.design
         if not (design.abilities or design.by_object or design.object_offset is not None or at):
             raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
         forms, notes = self._form.strengths(at)
-        strengths = self._by_object(forms, self._object_offset)
-        values = pd.Series(strengths.values, self._form.index)
-        table = pd.DataFrame(
-            {"rank": values.round(10).rank(method="min", ascending=False).astype(int), "ability": values}
-        )
-        if self.estimates.has_errors:
-            table = table.join(strengths.each().table(values.index, alpha)[["se", "lower", "upper"]])
-            quasi = quasi_variances(strengths.covariance)
-            table["quasi_se"] = np.sqrt(np.where(quasi >= 0, quasi, np.nan))
-        return noted(table.sort_values("rank", kind="stable"), notes)
+        strengths, offset = self._by_object(forms), design.object_offset
+        shift = 0.0 if offset is None else offset - offset.mean()
+        return replace(strengths, values=strengths.values + shift, notes=notes)
 
-    def contrasts(
-        self,
-        objects: Any = None,
-        *,
-        effect: str | None = None,
-        at: Mapping[str, Any] | None = None,
-        adjust: str = "tukey",
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """Test the differences between all pairs of some objects, in the ranking or in a per-object `effect`.
-
-        `adjust` is ``"tukey"``, ``"holm"``, ``"bonferroni"`` or ``"none"``. `at` is as in `ranking`.
-        """
+    def _abilities(self) -> Strengths:
         design = self._form.design
-        if effect is None:
-            forms, notes = self._form.strengths(at)
-        elif at:
-            raise ValueError("at= applies to the ranking, not to one effect.")
-        else:
-            places = {e.name: e.place for e in design.effects if e.kind != "global"}
-            place = places[chosen_names(effect, places, "per-object effect")[0]]
-            forms, notes = sparse.eye_array(len(design.objects), len(design), k=place.start, format="csr"), []
-        self.estimates.check_errors()
-        strengths = self._by_object(forms, self._object_offset if effect is None else 0)
-        unknown = abs(forms) @ ~self.estimates.estimable[self.n_intercepts :] > 0
-        labels = [str(label) for label in design.objects]
-        wanted = None if objects is None else [str(label) for label in np.atleast_1d(objects)]
-        rows = [labels.index(label) for label in chosen_names(wanted, labels, "object")]
-        known = replace(strengths, values=np.where(unknown, np.nan, strengths.values))
-        return noted(pairwise(known[rows], [labels[k] for k in rows], adjust, alpha), notes)
+        if not design.abilities:
+            raise ValueError(
+                "This model has no abilities of its own. ranking() gives what the covariates imply."
+            )
+        return self._by_object(sparse.eye_array(len(design.objects), len(design), format="csr"))
+
+    def _effect(self, name: str) -> Strengths:
+        design = self._form.design
+        places = {e.name: e.place for e in design.effects if e.kind != "global"}
+        place = places[chosen_names(name, places, "per-object effect")[0]]
+        return self._by_object(
+            sparse.eye_array(len(design.objects), len(design), k=place.start, format="csr")
+        )
 
     def _rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
         for argument in tables:
