@@ -76,5 +76,5 @@ class Ranked(Result):
         labels = [str(label) for label in strengths.objects]
         wanted = None if objects is None else [str(label) for label in np.atleast_1d(objects)]
         names = chosen_names(wanted, labels, "object")
-        chosen = strengths.take([labels.index(name) for name in names])
+        chosen = strengths.take(np.array([labels.index(name) for name in names], dtype=int))
         return noted(pairwise(chosen, names, adjust, alpha), strengths.notes)

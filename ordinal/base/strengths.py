@@ -37,7 +37,7 @@ class Strengths:
             )
         return self.covariance
 
-    def take(self, rows: Ints | list[int]) -> "Strengths":
+    def take(self, rows: Ints) -> "Strengths":
         covariance = None if self.covariance is None else self.covariance[np.ix_(rows, rows)]
         return replace(self, objects=self.objects[rows], values=self.values[rows], covariance=covariance)
 
