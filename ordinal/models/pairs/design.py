@@ -18,9 +18,9 @@ from ordinal.design.tables import Table
 from ordinal.formula.syntax import Term, label
 from ordinal.messages import listing
 from ordinal.models.pairs.comparisons import Comparisons, PairColumns
-from ordinal.models.pairs.gauges import Gauge
 from ordinal.models.pairs.likelihood import SparseRows
 from ordinal.models.pairs.sides import SAME_FOR_BOTH, Sides
+from ordinal.solvers.gauges import Gauge
 from ordinal.storable import storable
 
 ORDER_EFFECTS = ("global", "each", "each_centered")

@@ -21,7 +21,6 @@ from ordinal.base.tuning import FoldScores, Tuning, as_kind, cross_validated, fo
 from ordinal.formula.syntax import Term
 from ordinal.messages import check_choice, listing
 from ordinal.models.pairs.design import Effect
-from ordinal.models.pairs.gauges import Gauge
 from ordinal.models.pairs.lasso_result import FusionPath, RankingPath
 from ordinal.models.pairs.likelihood import SparseRows
 from ordinal.models.pairs.maximiser import PairMaximum, maximum, ridge_maximum
@@ -29,6 +28,7 @@ from ordinal.models.pairs.model import PairModel
 from ordinal.models.pairs.result import PairResult
 from ordinal.parallel import with_bar
 from ordinal.solvers.fusion import Block, Fused, Fusion, maximise
+from ordinal.solvers.gauges import Gauge
 from ordinal.solvers.lambda_grid import LambdaGrid
 from ordinal.solvers.newton import Objective
 from ordinal.threads import single_threaded_blas

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ordinal._types import Bools, Floats
 from ordinal.models.pairs.firth import FirthLikelihood
-from ordinal.models.pairs.gauges import Gauge, estimable_columns, free_basis
 from ordinal.models.pairs.likelihood import SparseLikelihood
+from ordinal.solvers.gauges import Gauge, estimable_columns, free_basis
 from ordinal.solvers.newton import Control, Objective, Solution, newton
 from ordinal.solvers.objectives import Secant, restricted, ridged
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from typing_extensions import Self
 
 from ordinal._types import Floats
+from ordinal.base.connectivity import disconnection, dominance
 from ordinal.base.diagnosis import diagnose
 from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
@@ -29,16 +30,15 @@ from ordinal.likelihood.thresholds import Thresholds
 from ordinal.messages import listing
 from ordinal.models.pairs.arguments import design_fields
 from ordinal.models.pairs.comparisons import Comparisons
-from ordinal.models.pairs.connectivity import disconnection, dominance
 from ordinal.models.pairs.design import PairDesign
 from ordinal.models.pairs.firth import FirthLikelihood
 from ordinal.models.pairs.form import PairForm
-from ordinal.models.pairs.gauges import estimable_columns
 from ordinal.models.pairs.likelihood import SparseLikelihood, SparseRows
 from ordinal.models.pairs.maximiser import PairMaximum, maximum, ridge_maximum
 from ordinal.models.pairs.response import observed_or_mirrored
 from ordinal.models.pairs.result import PairResult
 from ordinal.models.pairs.sides import Sides
+from ordinal.solvers.gauges import estimable_columns
 from ordinal.solvers.newton import Control, Objective
 from ordinal.solvers.objectives import Secant, restricted
 from ordinal.threads import single_threaded_blas
