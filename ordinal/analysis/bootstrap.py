@@ -1,6 +1,6 @@
 """The bootstrap, for any model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from scipy import special
 
 from ordinal._types import Seed
 from ordinal.analysis.requirements import model_of
+from ordinal.base.abilities import Ranked
 from ordinal.base.covariance import FEW_CLUSTERS
 from ordinal.base.folds import Cases
 from ordinal.base.intervals import normal_quantile
@@ -31,6 +32,7 @@ class Bootstrap(Summarised):
     samples: pd.DataFrame
     n_failed: int
     notes: list[str]
+    _fit: Fitted | None = None
 
     @property
     def bse(self) -> pd.Series:
@@ -61,6 +63,22 @@ class Bootstrap(Summarised):
         )
         ends = 2 * params.to_numpy()[:, None] - ends[:, ::-1] if method == "basic" else ends
         return pd.DataFrame(ends, params.index, ["lower", "upper"])
+
+    def ranking(
+        self,
+        alpha: float = 0.05,
+        *,
+        at: Mapping[str, Any] | None = None,
+        scale: str = "ability",
+        anchor: Mapping[Any, float] | None = None,
+        rank_intervals: bool = False,
+    ) -> pd.DataFrame:
+        """The fit's `ranking`, with percentile limits, and the replicates' covariance for errors and ranks."""
+        if self._fit is None or not isinstance(fit := chosen_fit(self._fit), Ranked):
+            raise TypeError("Only a model with objects has a ranking: btl, or harsm and hensm with object=.")
+        return fit.resampled_ranking(
+            self.params, self.samples, alpha, at, scale=scale, anchor=anchor, rank_intervals=rank_intervals
+        )
 
     def summary(self) -> Summary:
         table = pd.DataFrame({"Estimate": self.params, "Bias": self.bias, "Std. Error": self.bse})
@@ -144,7 +162,7 @@ def bootstrap(
         warn(caution)
     for note in notes:
         warn(note, ConvergenceWarning)
-    return Bootstrap(method, original, samples, len(failures), cautions + notes)
+    return Bootstrap(method, original, samples, len(failures), cautions + notes, fit)
 
 
 def _weight_cautions(model: Model, fit: Result) -> list[str]:

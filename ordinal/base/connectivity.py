@@ -16,7 +16,7 @@ def _components(source: Ints, target: Ints, size: int, connection: str) -> tuple
     return connected_components(graph, connection=connection)
 
 
-def disconnection(first: Ints, second: Ints, objects: list[Any]) -> str:
+def disconnection(first: Ints, second: Ints, objects: list[Any], noun: str = "comparisons") -> str:
     """Which objects no chain of comparisons joins to the rest, if any."""
     count, labels = _components(first, second, len(objects), "weak")
     if count == 1:
@@ -24,7 +24,7 @@ def disconnection(first: Ints, second: Ints, objects: list[Any]) -> str:
     smallest = np.argsort(np.bincount(labels), kind="stable")[: min(count - 1, 3)]
     groups = "; ".join(listing([objects[k] for k in np.flatnonzero(labels == g)], 5) for g in smallest)
     return (
-        f"The comparisons are disconnected: the objects fall into {count:,} groups that never meet, so the data "
+        f"The {noun} are disconnected: the objects fall into {count:,} groups that never meet, so the data "
         f"cannot rank one group against another. Cut off from the largest: {groups}{'; ...' * (count > 4)}."
     )
 

@@ -1,14 +1,17 @@
 """A number for each object, with their covariance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ordinal._types import Floats, Ints
+from ordinal._types import Bools, Floats, Ints
 from ordinal.base.intervals import Estimated
-from ordinal.solvers.quasi_variances import quasi_variances
+from ordinal.formula.factors import positions
+from ordinal.messages import chosen_names, listing, warn
 
 
 @dataclass(frozen=True)
@@ -48,16 +51,55 @@ class Strengths:
         errors = np.where(np.isnan(values), np.nan, np.sqrt(np.maximum(variances, 0)))
         return Estimated(values, errors, self.df)
 
-    def table(self, alpha: float) -> pd.DataFrame:
-        """Of the objects whose strength is known, and then NaN for the rest."""
-        known = self.take(np.flatnonzero(~np.isnan(self.values)))
-        values = pd.Series(known.values, known.objects)
-        table = pd.DataFrame(
-            {"rank": values.round(10).rank(method="min", ascending=False).astype(int), "ability": values}
+    def places(self, objects: Any) -> Ints:
+        """Of one object or several; None means all."""
+        labels = [str(label) for label in self.objects]
+        wanted = labels if objects is None else [str(label) for label in np.atleast_1d(objects)]
+        places = positions(wanted, labels)
+        chosen_names([wanted[k] for k in np.flatnonzero(places < 0)], labels, "object")
+        return places
+
+    @property
+    def footnotes(self) -> list[str]:
+        unknown = self.objects[np.isnan(self.values)]
+        note = f"NaN for {listing(unknown)}: the data do not determine how they compare with the others here."
+        return [*self.notes, *[note] * bool(len(unknown))]
+
+
+class StrengthForms(NamedTuple):
+    """The strengths are forms @ parameters + shift. The shift is NaN for those that the data do not determine."""
+
+    objects: pd.Index
+    forms: sparse.csr_array
+    shift: Floats
+    notes: Sequence[str] = ()
+
+
+def incomparable(drifts: Floats) -> Bools:
+    """The objects that part from the bulk of the others along some direction which the data cannot see.
+
+    `drifts` is objects x directions, in units that make anything under 1 a rounding error.
+    """
+    typical = drifts[(np.abs(drifts - np.median(drifts, axis=0)) > 1).sum(axis=1).argmin()]
+    apart = (np.abs(drifts - typical) > 1).any(axis=1)
+    return apart | ((~apart).sum() < 2)
+
+
+def checked_circumstances(at: Mapping[str, Any] | None, known: Iterable[str]) -> dict[str, Any]:
+    at = {} if at is None else dict(at)
+    chosen_names(at, dict.fromkeys(known), "covariate that the ranking depends on, called")
+    if several := [name for name, value in at.items() if np.ndim(value) or pd.isna(value)]:
+        raise ValueError(f"at= takes one value for {listing(several)}.")
+    return at
+
+
+def circumstance_notes(at: Mapping[str, Any], at_zero: list[str], doubtful: list[str]) -> list[str]:
+    """Warns of the `doubtful` covariates, which are left at a zero that is outside the data."""
+    if doubtful:
+        warn(
+            f"The objects are compared with {listing(dict.fromkeys(doubtful))} at zero, which is outside the "
+            f"data, and where their order may be another. Give a value, as in at={{{doubtful[0]!r}: ...}}."
         )
-        if known.covariance is not None:
-            table["se"] = known.errors
-            table["lower"], table["upper"] = Estimated(known.values, known.errors, self.df).limits(alpha)
-            quasi = quasi_variances(known.covariance)
-            table["quasi_se"] = np.sqrt(np.where(quasi >= 0, quasi, np.nan))
-        return table.reindex(self.objects)
+    given = f"At {', '.join(f'{name} = {value}' for name, value in at.items())}."
+    unset = f"With the columns of {', '.join(dict.fromkeys(at_zero))} at zero; at= sets them."
+    return [given] * bool(at) + [unset] * bool(at_zero)

@@ -42,11 +42,30 @@ cdef class Stage:
             raise ValueError("a term lies outside the rows, or out of order")
 
 
+cdef class Links:
+    """Gathers the information in the abilities of `count` objects, over all the parts of one evaluation.
+
+    Among the abilities it is the Laplacian of a graph that joins each two runners of a race. `strengths` holds the
+    edges: an objects x objects matrix, to be added to its transpose; or, given the number of `pairs`, one for each
+    row with each later row of its race. `cross` is the information between the abilities and the other parameters.
+    """
+
+    cdef readonly double[::1] strengths
+    cdef readonly double[:, ::1] cross
+    cdef Py_ssize_t count, done
+    cdef bint listed
+
+    def __init__(self, Py_ssize_t count, Py_ssize_t others, pairs=None):
+        self.count, self.done, self.listed = count, 0, pairs is not None
+        self.strengths, self.cross = np.zeros(pairs if self.listed else count * count), np.zeros((count, others))
+
+
 cdef class RaceSums:
     """One evaluation, on rows that run race by race in finishing order. `last` marks each race's end.
 
     The parameters are beta, then every stage's gamma. `information` holds its lower triangle, and `by_eta` and
-    `by_gamma` are each row's part in the derivatives.
+    `by_gamma` are each row's part in the derivatives. With `links`, `objects` numbers each row's object, whose
+    ability is part of the offset.
     """
 
     cdef readonly double value
@@ -58,13 +77,24 @@ cdef class RaceSums:
     cdef double[:, ::1] means, squares
 
     def __init__(self, const double[:, ::1] X, offset, const unsigned char[::1] last, list stages,
-                 const double[::1] beta, const double[::1] gammas):
-        cdef Py_ssize_t n = X.shape[0], p = X.shape[1], count = len(stages), k
+                 const double[::1] beta, const double[::1] gammas, Links links=None,
+                 const int[::1] objects=None):
+        cdef Py_ssize_t n = X.shape[0], p = X.shape[1], count = len(stages), k, pairs = 0
         cdef Stage stage
         if not (n and n == len(offset) == last.shape[0] and last[n - 1]):
             raise ValueError("the rows do not match")
         if beta.shape[0] != p or gammas.shape[0] != count or not count:
             raise ValueError("the parameters do not match")
+        if links is not None:
+            if objects is None or objects.shape[0] != n or links.cross.shape[1] != p + count:
+                raise ValueError("the links do not match")
+            if not 0 <= np.min(objects) <= np.max(objects) < links.count:
+                raise ValueError("an object lies outside the links")
+            if links.listed:
+                sizes = np.diff(np.flatnonzero(last), prepend=-1)
+                pairs = (sizes * (sizes - 1) // 2).sum()
+                if links.done + pairs > links.strengths.shape[0]:
+                    raise ValueError("the pairs do not match")
         self.X, self.last, self.eta = X, last, np.array(offset, dtype=float)
         self.gradient, self.information = np.zeros(p + count), np.zeros((p + count, p + count))
         self.by_eta, self.spread, self.shares, self.peak, self.own, self.carry, self.denominators = np.empty((7, n))
@@ -81,9 +111,13 @@ cdef class RaceSums:
                     add_product(X, False, &beta[0] if p else NULL, &self.eta[0])
                 self.rescale(gammas[k])
                 self.share_out(stage)
+                if links is not None:
+                    self.add_links(stage, k, gammas[k], links, objects)
                 self.add_stage(stage, k, gammas[k])
                 if k == count - 1:
                     self.add_rows()
+        if links is not None:
+            links.done += pairs
 
     cdef void rescale(self, double gamma) noexcept nogil:
         """Write S(i) / exp(peak[i]) as own[i] + carry[i] S(i + 1) / exp(peak[i + 1]), so nothing overflows."""
@@ -130,6 +164,40 @@ cdef class RaceSums:
             running += self.shares[i]
             self.shares[i] = self.own[i] * running
             running *= self.carry[i]
+
+    cdef void add_links(self, Stage stage, Py_ssize_t k, double gamma, Links links,
+                        const int[::1] objects) noexcept nogil:
+        """An edge is the weighted sum, over the terms, of the product of its two rows' chances."""
+        cdef Py_ssize_t n = self.X.shape[0], p = self.X.shape[1], e = 0, tie_end = 0, pair = links.done, i, j, c, a, b
+        # Sums of weight / denominator^2, on the scale of row i's peak. A term counts the rows of its own tie only
+        # in part: `both` is for two such rows, `one` for one of them and a later row, and `neither` for later rows.
+        cdef double both = 0, one = 0, neither = 0, term, part, decay, edge, pull
+        for i in range(n):
+            if i == tie_end:
+                both = one = neither
+            while e < stage.start.shape[0] and stage.start[e] == i:
+                term, part = stage.weight[e] / (self.denominators[e] * self.denominators[e]), 1 - stage.fraction[e]
+                both, one, neither = both + term * part * part, one + term * part, neither + term
+                tie_end = stage.after[e]
+                e += 1
+            a, j, decay = objects[i], i, self.own[i]
+            links.cross[a, p + k] -= stage.won[i] - self.shares[i]
+            while not self.last[j]:
+                decay *= self.carry[j]
+                j += 1
+                b, edge = objects[j], gamma * decay * self.own[j] * (both if j < tie_end else one)
+                pull = edge * (self.eta[i] - self.eta[j])
+                links.cross[a, p + k] += pull
+                links.cross[b, p + k] -= pull
+                edge *= gamma
+                links.strengths[pair if links.listed else a * links.count + b] += edge
+                pair += 1
+                for c in range(p):
+                    pull = edge * (self.X[i, c] - self.X[j, c])
+                    links.cross[a, c] += pull
+                    links.cross[b, c] -= pull
+            decay = self.carry[i] * self.carry[i]
+            both, one, neither = both * decay, one * decay, neither * decay
 
     cdef void add_stage(self, Stage stage, Py_ssize_t k, double gamma) noexcept nogil:
         cdef Py_ssize_t p = self.X.shape[1], terms = stage.start.shape[0], i, j

@@ -10,12 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from ordinal._types import Floats
+from ordinal.base.strengths import checked_circumstances, circumstance_notes
 from ordinal.design.frame import Frame
 from ordinal.design.tables import Table
 from ordinal.formula.factors import Factor
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.thresholds import Thresholds
-from ordinal.messages import chosen_names, listing, warn
+from ordinal.messages import listing
 from ordinal.models.pairs.design import PairDesign
 from ordinal.models.pairs.likelihood import SparseLikelihood, SparseRows
 from ordinal.models.pairs.sides import covariate_tables
@@ -45,15 +46,9 @@ class PairForm:
 
     def strengths(self, at: Mapping[str, Any] | None) -> tuple[sparse.csr_array, list[str]]:
         """The objects' strengths as forms in the coefficients, in the circumstances `at`; and notes on those."""
-        design, at = self.design, {} if at is None else dict(at)
+        design = self.design
         moving = [effect for effect in design.covariate_effects if design.moves_ranking(effect)]
-        chosen_names(
-            at,
-            dict.fromkeys(name for e in moving for name in design.circumstances(e)),
-            "covariate that the ranking depends on, called",
-        )
-        if several := [name for name, value in at.items() if np.ndim(value) or pd.isna(value)]:
-            raise ValueError(f"at= takes one value for {listing(several)}.")
+        at = checked_circumstances(at, (name for effect in moving for name in design.circumstances(effect)))
         columns, at_zero, doubtful = dict(design.by_object), [], []
         for effect in moving:
             if unset := [name for name in design.circumstances(effect) if name not in at]:
@@ -61,16 +56,7 @@ class PairForm:
                 doubtful += unset * (effect.column in design.far_from_zero)
             else:
                 columns[effect.column or 0] = design.column_in(effect, self._objects_in(at))
-        if doubtful:
-            warn(
-                f"The objects are compared with {listing(dict.fromkeys(doubtful))} at zero, which is outside the "
-                f"data, and where their order may be another. Give a value, as in at={{{doubtful[0]!r}: ...}}."
-            )
-        notes = [f"At {', '.join(f'{name} = {value}' for name, value in at.items())}."] * bool(at)
-        notes += [f"With the columns of {', '.join(dict.fromkeys(at_zero))} at zero; at= sets them."] * bool(
-            at_zero
-        )
-        return design.strengths(columns), notes
+        return design.strengths(columns), circumstance_notes(at, at_zero, doubtful)
 
     def _objects_in(self, at: Mapping[str, Any]) -> pd.DataFrame:
         """A row for each object, with its own covariates and the circumstances."""

@@ -70,9 +70,11 @@ class FusionResult(PairResult):
         """The number of different abilities."""
         return int(self.abilities.nunique())
 
-    def ranking(self, alpha: float = 0.05, *, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    def ranking(
+        self, alpha: float = 0.05, *, at: Mapping[str, Any] | None = None, **options: Any
+    ) -> pd.DataFrame:
         """The objects from best to worst, with `rank`, `ability`, and the `group` that shares it."""
-        table = super().ranking(alpha, at=at)
+        table = super().ranking(alpha, at=at, **options)
         return table.assign(group=table["rank"].rank(method="dense").astype(int))
 
     def refit(self) -> PairResult:

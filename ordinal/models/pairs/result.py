@@ -1,19 +1,18 @@
 """The result of btl."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ordinal._types import Floats, Labelled, Seed
-from ordinal.base.abilities import Ranked
+from ordinal.base.abilities import LinearlyRanked
 from ordinal.base.estimands import PREDICTION_TYPES, Estimand
 from ordinal.base.predictions import simulated_levels, warn_of_aliased
-from ordinal.base.quantities import Quantities
-from ordinal.base.strengths import Strengths
+from ordinal.base.strengths import StrengthForms, Strengths, incomparable
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
 from ordinal.messages import check_choice, chosen_names, listing
@@ -28,13 +27,14 @@ if TYPE_CHECKING:
 
 @storable("btl")
 @dataclass(kw_only=True, repr=False, eq=False)
-class PairResult(Ranked):
+class PairResult(LinearlyRanked):
     """A fitted model of paired comparisons. `params` runs thresholds, abilities, order, covariates."""
 
     levels: list[Any]
     method: str = "ml"
     ridge: float = 0.0
     _form: PairForm
+    _blind: Floats | None = None  # what _blind_directions gives, once that is known
 
     @property
     def n_intercepts(self) -> int:
@@ -65,40 +65,65 @@ class PairResult(Ranked):
         terms = self._by_term(self.estimates.spread(self.estimates.values))
         return {term: value for term, value in terms.items() if term != "intercepts"}
 
-    def _by_object(self, forms: sparse.csr_array) -> Strengths:
-        """A value for each object, from forms in the design's coefficients."""
-        estimates, k = self.estimates, self.n_intercepts
-        values, covariance = forms @ estimates.coefficients[k:], None
-        if estimates.has_errors:
-            gradients = forms[:, np.flatnonzero(estimates.estimable[k:])] @ estimates.jacobian[k:]
-            covariance = Quantities(values, gradients, estimates).covariance
-        unknown = abs(forms) @ ~estimates.estimable[k:] > 0
-        return Strengths(self._form.index, np.where(unknown, np.nan, values), covariance, estimates.df)
-
-    def _strengths(self, at: Mapping[str, Any] | None) -> Strengths:
-        design = self._form.design
-        if not (design.abilities or design.by_object or design.object_offset is not None or at):
-            raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
-        forms, notes = self._form.strengths(at)
-        strengths, offset = self._by_object(forms), design.object_offset
-        shift = 0.0 if offset is None else offset - offset.mean()
-        return replace(strengths, values=strengths.values + shift, notes=notes)
-
-    def _abilities(self) -> Strengths:
-        design = self._form.design
-        if not design.abilities:
+    @property
+    def _ability_parameters(self) -> tuple[pd.Index, slice]:
+        if not self._form.design.abilities:
             raise ValueError(
                 "This model has no abilities of its own. ranking() gives what the covariates imply."
             )
-        return self._by_object(sparse.eye_array(len(design.objects), len(design), format="csr"))
+        return self._form.index, slice(self.n_intercepts, self.n_intercepts + len(self._form.index))
+
+    def _blind_directions(self) -> Floats:
+        """Coefficients x the aliased ones that can move a ranking: how others make up for each, in every fitted row."""
+        if self._blind is not None:
+            return self._blind
+        design, k = self._form.design, self.n_intercepts
+        estimable, moving = self.estimates.estimable[k:], np.zeros(len(design), dtype=bool)
+        for effect in filter(design.moves_ranking, design.covariate_effects):
+            moving[effect.place] = True
+        lost = np.flatnonzero(moving & ~estimable)
+        directions = np.zeros((len(design), len(lost)))
+        directions[lost, np.arange(len(lost))] = -1
+        if len(lost) and self.model is not None:
+            model = cast("PairModel", self.model)
+            gram = model.likelihood.rows.gram(model.weights)[estimable]
+            directions[estimable] = linalg.lstsq(
+                gram[:, estimable], gram[:, lost], 1e-11, lapack_driver="gelsy"
+            )[0]
+            directions = model.to_user[k:, k:] @ directions
+        self._blind = directions
+        return directions
+
+    def _before_saving(self) -> None:
+        super()._before_saving()
+        self._blind_directions()
+
+    def _in_parameters(self, forms: sparse.csr_array) -> sparse.csr_array:
+        """From forms in the design's coefficients."""
+        return sparse.hstack([sparse.csr_array((forms.shape[0], self.n_intercepts)), forms], format="csr")
+
+    def _strength_forms(self, at: Mapping[str, Any] | None) -> StrengthForms:
+        design = self._form.design
+        if not (design.abilities or design.by_object or design.object_offset is not None or at):
+            raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
+        (forms, notes), offset = self._form.strengths(at), design.object_offset
+        unknown = incomparable(1e6 * forms @ self._blind_directions())
+        shift = np.where(unknown, np.nan, 0.0 if offset is None else offset - offset.mean())
+        return StrengthForms(self._form.index, self._in_parameters(forms), shift, notes)
 
     def _effect(self, name: str) -> Strengths:
-        design = self._form.design
+        design, m = self._form.design, len(self._form.index)
         places = {e.name: e.place for e in design.effects if e.kind != "global"}
         place = places[chosen_names(name, places, "per-object effect")[0]]
-        return self._by_object(
-            sparse.eye_array(len(design.objects), len(design), k=place.start, format="csr")
-        )
+        forms = self._in_parameters(sparse.eye_array(m, len(design), k=place.start, format="csr"))
+        shift = np.where(self.estimates.estimable[self.n_intercepts :][place], 0, np.nan)
+        return self._evaluated(StrengthForms(self._form.index, forms, shift))
+
+    def _pair_chances(self, advantages: Floats) -> tuple[Floats, Floats | None]:
+        chances = self._form.family.probabilities(self.thresholds.to_numpy() - advantages.reshape(-1, 1))
+        half, has_middle = divmod(chances.shape[1], 2)
+        wins = chances[:, -half:].sum(axis=1).reshape(advantages.shape)
+        return wins, chances[:, half].reshape(advantages.shape) if has_middle else None
 
     def _rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
         for argument in tables:
@@ -184,14 +209,7 @@ class PairResult(Ranked):
 
     def summary(self) -> Summary:
         """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
-        table, notes = self._table(), []
-        if self.estimates.information is None:
-            table, notes = (
-                table.iloc[:, :1],
-                ["With so many coefficients, a ridge fit has point estimates only."],
-            )
-        elif self.ridge:
-            notes = ["The standard errors are posterior ones, with the ridge as a normal prior."]
+        table, notes = self._table_with_ridge(self.ridge)
         if self._form.design.far_from_zero and self._form.design.abilities:
             notes.append(
                 "The abilities are for covariates of zero, which is outside the data. See ranking(at=)."

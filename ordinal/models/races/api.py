@@ -1,5 +1,7 @@
 """Harville and Henery models of finishing order."""
 
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,9 @@ from ordinal.design.matrix import Design
 from ordinal.design.reader import TableReader
 from ordinal.design.tables import Table
 from ordinal.messages import check_choice, check_count, listing
-from ordinal.models.races.design import leave_out_races, read_places
+from ordinal.models.races.design import leave_out_races, read_places, refuse_repeats
 from ordinal.models.races.model import RaceModel
+from ordinal.models.races.object_model import ObjectRaceModel
 from ordinal.models.races.result import RaceResult
 from ordinal.solvers.newton import Control
 
@@ -24,6 +27,8 @@ def harsm(
     data: Any,
     *,
     group: PerRow,
+    object: PerRow | None = None,
+    ridge: float = 0.0,
     weights: PerRow | None = None,
     weight_type: str | None = None,
     na_values: Any = None,
@@ -48,6 +53,11 @@ def harsm(
         A row for each runner, in any order.
     group : str, list of str, or array
         The race.
+    object : str, list of str, or array, optional
+        Who runs. Each gets an ability, and they sum to zero: the Plackett-Luce model. The result then has
+        `abilities`, `ranking`, `contrasts` and `win_probabilities`, as that of `btl` does.
+    ridge : float
+        With `object`, subtracts ``ridge / 2`` times the sum of squares of the abilities and the standardised slopes.
     weights : str or array, optional
         Multiplies the row's own term. A runner of weight zero still runs.
     na_values : list, optional
@@ -80,6 +90,8 @@ def hensm(
     data: Any,
     *,
     group: PerRow,
+    object: PerRow | None = None,
+    ridge: float = 0.0,
     ngamma: int = 4,
     weights: PerRow | None = None,
     weight_type: str | None = None,
@@ -115,33 +127,46 @@ def _fit(call: Call, ngamma: int, start: Start) -> RaceResult:
     options = call.options
     check_choice("ties", options["ties"], ("efron", "breslow"))
     check_choice("missing", options["missing"], ("runner", "race"))
+    ridge, named = options["ridge"], options["object"] is not None
+    if isinstance(ridge, bool) or not (isinstance(ridge, Real) and 0 <= float(ridge) < np.inf):
+        raise ValueError(f"ridge must be a number, zero or more, not {ridge!r}.")
+    if ridge and not named:
+        raise ValueError("ridge= shrinks the runners' abilities, so it needs object=, which names them.")
     covariance = Covariance.of(options["cov_type"], options["groups"], options["weight_type"])
     control = Control(options["tol"], options["step_tol"], options["max_iter"])
     reader = TableReader(
-        call.table, options["subset"], [options[name] for name in ("group", "groups", "weights", "subset")]
+        call.table,
+        options["subset"],
+        [options[name] for name in ("group", "object", "groups", "weights", "subset")],
     )
     wanted = reader.kept
     response = reader.response(call.formula, na_values=options["na_values"], required=False)
     places = read_places(response.name, response.column)
     formula = reader.formula(call.formula)
     races = reader.labels("group", options["group"])
+    objects = reader.labels("object", options["object"]) if named else None
     clusters = races if options["groups"] is None else reader.labels("groups", options["groups"])
     weights = reader.weights(options["weights"], options["weight_type"], drop_zeros=False)
     leave_out_races(reader, wanted, races, places, weights, options["missing"])
-    frame = reader.frame(response=places, race=races, unit=clusters, weights=weights)
+    frame = reader.frame(response=places, race=races, unit=clusters, weights=weights, object=objects)
     cluster_of = np.empty(len(races.levels), dtype=int)
     cluster_of[frame.extras["race"]] = frame.extras["unit"]
     if (divided := cluster_of[frame.extras["race"]] != frame.extras["unit"]).any():
         examples = [races.levels[k] for k in np.unique(frame.extras["race"][divided])]
         raise ValueError(f"groups must keep each race whole, but it divides {listing(examples, 4)}.")
-    design = Design.of(formula, frame)
-    model = RaceModel(
-        call=call,
-        frame=frame,
-        design=design,
-        ngamma=ngamma,
-        control=control,
-        covariance=covariance,
-        n_jobs=options["n_jobs"],
+    settings = {
+        "call": call,
+        "design": Design.of(formula, frame),
+        "ngamma": ngamma,
+        "control": control,
+        "covariance": covariance,
+        "n_jobs": options["n_jobs"],
+    }
+    if objects is None:
+        return announced(RaceModel(frame=frame, **settings).fit(start))
+    objects = replace(objects, codes=frame.extras["object"]).without_unused()
+    refuse_repeats(replace(races, codes=frame.extras["race"]), objects)
+    frame = frame.assign(object=objects.codes)
+    return announced(
+        ObjectRaceModel(frame=frame, labels=objects.levels, ridge=float(ridge), **settings).fit(start)
     )
-    return announced(model.fit(start))

@@ -34,6 +34,17 @@ def read_places(name: str, column: Column) -> Floats:
     return np.where(np.isnan(column), np.inf, column)
 
 
+def refuse_repeats(races: Factor, objects: Factor) -> None:
+    entries = np.sort(races.codes.astype(np.int64) * len(objects.levels) + objects.codes)
+    if len(repeated := entries[1:][entries[1:] == entries[:-1]]):
+        race, runner = np.divmod(repeated, len(objects.levels))
+        raise ValueError(
+            f"An object appears more than once in {counted(len(np.unique(race)), 'race')}, such as "
+            f"{objects.levels[runner[0]]!r} in {races.levels[race[0]]!r}. Check that group= tells all races apart. "
+            "If several runners do share an ability, write it in the formula as a factor."
+        )
+
+
 def leave_out_races(
     reader: TableReader, wanted: Bools, races: Factor, places: Floats, weights: Floats | None, missing: str
 ) -> None:

@@ -1,6 +1,7 @@
 """The Harville and Henery likelihoods of finishing orders."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -81,6 +82,7 @@ class RaceLikelihood:
         self, finishes: Finishes, X: Floats, offset: Floats, free: Bools, efron: bool, n_jobs: int | None
     ) -> None:
         self.free, self.n_jobs, self.p = free, n_jobs, X.shape[1]
+        self.kept = np.r_[np.ones(self.p, dtype=bool), free]  # of the kernel's parameters
         edges = [*np.unique(finishes.race_start[::CHUNK]).tolist(), len(finishes)]
         self.slices = [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
         self.chunks = []
@@ -101,8 +103,10 @@ class RaceLikelihood:
 
     def __call__(self, x: Floats) -> Evaluation:
         sums = in_order(functools.partial(self._sums, x), self.chunks, self.n_jobs)
-        parts = zip(*((part.value, part.gradient, part.information) for part in sums), strict=True)
-        kept = np.r_[np.ones(self.p, dtype=bool), self.free]
+        return self.total((part.value, part.gradient, part.information) for part in sums)
+
+    def total(self, chunks: Iterable[tuple[float, Floats, Floats]]) -> Evaluation:
+        parts, kept = zip(*chunks, strict=True), self.kept
         with np.errstate(all="ignore"):
             value, gradient, lower = (np.sum(part, axis=0) for part in parts)
             information = (lower + np.tril(lower, -1).T)[np.ix_(kept, kept)]
@@ -110,19 +114,26 @@ class RaceLikelihood:
 
     def race_scores(self, x: Floats) -> Floats:
         """Races x parameters."""
-        scores = []
-        for chunk in self.chunks:
-            sums, starts = self._sums(x, chunk), np.r_[0, np.flatnonzero(chunk.last)[:-1] + 1]
-            by_row = [chunk.X * np.asarray(sums.by_eta)[:, None], np.asarray(sums.by_gamma)[self.free].T]
-            scores.append(np.add.reduceat(np.hstack(by_row), starts))
-        return np.vstack(scores)
+        return np.vstack([self.chunk_scores(chunk, self._sums(x, chunk)) for chunk in self.chunks])
+
+    def chunk_scores(self, chunk: Chunk, sums: RaceSums) -> Floats:
+        by_row = [chunk.X * np.asarray(sums.by_eta)[:, None], np.asarray(sums.by_gamma)[self.free].T]
+        return np.add.reduceat(np.hstack(by_row), np.r_[0, np.flatnonzero(chunk.last)[:-1] + 1])
 
 
-def race_margins(finishes: Finishes, X: Floats) -> sparse.csr_array:
-    """Each runner against the nearest one with a term who is ahead or level. Heavier rows must sort first."""
+def beaten_pairs(finishes: Finishes) -> tuple[Ints, Ints]:
+    """Rows ahead and behind: each runner and the nearest one with a term who is ahead, or level, which goes both ways.
+
+    Heavier rows must sort first.
+    """
     rows, start = np.arange(len(finishes)), finishes.ties[0]
     counts = finishes.beats_someone & (finishes.weights > 0)
     leader = np.r_[-1, np.maximum.accumulate(np.where(counts & (start == rows), rows, -1))[:-1]]
     led = np.flatnonzero(leader >= finishes.race_start)
     level = led[counts[led] & (start[led] == leader[led])]
-    return sparse.csr_array(np.vstack([X[leader[led]] - X[led], X[level] - X[leader[level]]]))
+    return np.r_[leader[led], level], np.r_[led, leader[level]]
+
+
+def race_margins(finishes: Finishes, X: Floats) -> sparse.csr_array:
+    ahead, behind = beaten_pairs(finishes)
+    return sparse.csr_array(X[ahead] - X[behind])

@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg
-from typing_extensions import Self
 
-from ordinal._types import Bools, Floats, Ints
+from ordinal._types import Bools, Floats, Ints, Matrix
 from ordinal.base.diagnosis import diagnose
 from ordinal.base.estimates import Estimates
 from ordinal.base.model import Model, offset_gap
@@ -85,13 +84,14 @@ class RaceModel(Model[RaceResult]):
         )
         return informed & (np.arange(self.ngamma) > 0)
 
-    def likelihood(self, free: Bools, rows: slice | Bools = slice(None)) -> RaceLikelihood:
+    def likelihood(
+        self, free: Bools, rows: slice | Bools = slice(None), X: Floats | None = None
+    ) -> RaceLikelihood:
+        X = self._conditioned[2] if X is None else X
         offset = self.design.offset(self.frame)
         offset = np.zeros(len(self.frame)) if offset is None else self._within_race(offset)
         efron = self.call.options["ties"] == "efron"
-        return RaceLikelihood(
-            self.finishes.take(rows), self._conditioned[2][rows], offset[rows], free, efron, self.n_jobs
-        )
+        return RaceLikelihood(self.finishes.take(rows), X[rows], offset[rows], free, efron, self.n_jobs)
 
     def _from_harville(self, control: Control, rows: slice | Bools = slice(None)) -> Solution:
         """Harville's likelihood is concave. Henery's is not, and starts from its maximum."""
@@ -118,14 +118,29 @@ class RaceModel(Model[RaceResult]):
                 return solution
         return self._from_harville(self.control)
 
+    @property
+    def gamma_names(self) -> list[str]:
+        return [f"gamma{place}" for place in range(2, self.ngamma + 1)]
+
+    @property
+    def result_fields(self) -> dict[str, Any]:
+        return {
+            "n_races": int(self.finishes.first.sum()),
+            "ngamma": self.ngamma,
+            "ties": self.call.options["ties"],
+            "_design": self.design,
+            "_aliases": self._conditioned[1],
+            "_group_columns": self.call.table.names_in(self.call.options["group"]),
+            "_missing": self.call.options["missing"],
+        }
+
     @single_threaded_blas()
     def fit(self, start: Start = None) -> RaceResult:
-        (basis, aliases, X), design = self._conditioned, self.design
+        (basis, _, X), design, gammas = self._conditioned, self.design, self.gamma_names
         if self.free.any() and not len(basis) and not design.offsets:
             raise ValueError(
                 "The gammas multiply the predictor, so hensm needs a covariate that varies within races."
             )
-        gammas = [f"gamma{place}" for place in range(2, self.ngamma + 1)]
         names, estimable = design.names + gammas, np.r_[basis.estimable, self.free[1:]]
         solution = self._solve(start, names, estimable)
         jacobian = linalg.block_diag(basis.matrix, np.eye(self.free.sum()))
@@ -143,24 +158,14 @@ class RaceModel(Model[RaceResult]):
         diagnostics.notes += self._dead_heats()
         self._name_the_unestimable(estimates.aliased_names, diagnostics.notes, diagnostics.cautions)
         estimates = self.covariance.applied(estimates, partial(self._meat, solution.x))
-        return self.result(
-            RaceResult,
-            solution.at.value,
-            estimates,
-            diagnostics,
-            n_races=int(self.finishes.first.sum()),
-            ngamma=self.ngamma,
-            ties=self.call.options["ties"],
-            _design=design,
-            _aliases=aliases,
-            _group_columns=self.call.table.names_in(self.call.options["group"]),
-            _missing=self.call.options["missing"],
-        )
+        return self.result(RaceResult, solution.at.value, estimates, diagnostics, **self.result_fields)
 
     def _meat(self, x: Floats) -> Floats:
-        scores = self.likelihood(self.free).race_scores(x)
+        return self._meat_of(self.likelihood(self.free).race_scores(x))
+
+    def _meat_of(self, scores: Matrix) -> Floats:
         units = self.frame.extras["unit"][self.order][self.finishes.first]
-        return self.covariance.meat([(slice(None), scores)], np.ones(len(scores)), units)
+        return self.covariance.meat([(slice(None), scores)], np.ones(len(units)), units)
 
     def _dead_heats(self) -> list[str]:
         """Many can mean that one label covers several races."""
@@ -198,8 +203,12 @@ class RaceModel(Model[RaceResult]):
     def outcomes(self) -> tuple[Any, ...]:
         return *super().outcomes(), self.frame.extras["race"], self.call.options["ties"]
 
-    def contains(self, smaller: Self) -> bool:
+    def contains(self, smaller: "RaceModel") -> bool:
         gap = offset_gap(self.design.offset(self.frame), smaller.design.offset(smaller.frame))
+        if (objects := smaller.frame.extras.get("object")) is not None:
+            if len(codes := np.unique(objects)) > len(self.design.names) + 1:
+                return False
+            gap += [(objects == code).astype(float) for code in codes]
         own, needed = (
             list(map(self._within_race, columns))
             for columns in (self.design.columns(self.frame), smaller.design.columns(smaller.frame) + gap)

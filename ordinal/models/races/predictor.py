@@ -17,10 +17,13 @@ class RacePredictor:
     design: Design
     slopes: Floats
     gammas: Floats
+    abilities: Floats | None = None
 
     def linear(self, frame: Frame) -> Floats:
         offset = self.design.offset(frame)
-        return self.design.matrix(frame) @ self.slopes + (0 if offset is None else offset)
+        eta = self.design.matrix(frame) @ self.slopes + (0 if offset is None else offset)
+        # An unknown object has the code -1, and the average ability.
+        return eta if self.abilities is None else eta + np.append(self.abilities, 0)[frame.extras["object"]]
 
     def by_field(
         self, frame: Frame, function: Callable[[Floats], Floats | float], shape: tuple[int, ...] = ()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ordinal._types import Floats, Labelled, PerRow, Seed
+from ordinal._types import Bools, Floats, Labelled, PerRow, Seed
 from ordinal.base.predictions import indexed, warn_of_aliased
 from ordinal.base.result import Result
 from ordinal.base.summary import Summary
@@ -17,6 +17,7 @@ from ordinal.design.matrix import Design
 from ordinal.design.memory import check_memory
 from ordinal.design.reader import prediction_frame
 from ordinal.design.tables import Table
+from ordinal.formula.factors import Factor
 from ordinal.likelihood.conditioning import Aliases, unestimable
 from ordinal.messages import check_choice, check_count, counted, listing, warn
 from ordinal.models.races import orders
@@ -38,20 +39,40 @@ class RaceResult(Result):
     _missing: str
 
     @property
+    def _slopes(self) -> slice:
+        """Their place among the parameters. The gammas follow."""
+        return slice(0, len(self._design.names))
+
+    @property
     def _null_values(self) -> Floats:
-        return np.r_[np.zeros(len(self._design.names)), np.ones(self.ngamma - 1)]
+        return np.r_[np.zeros(self._slopes.stop), np.ones(self.ngamma - 1)]
 
     @property
     def gammas(self) -> Floats:
         """For places 1, 2, ... as predictions use them: one that was not estimable repeats the one before."""
-        return pd.Series(np.r_[1, self.params.iloc[len(self._design.names) :]]).ffill().to_numpy()
+        return pd.Series(np.r_[1, self.params.iloc[self._slopes.stop :]]).ffill().to_numpy()
 
     def predictor(self) -> RacePredictor:
-        return RacePredictor(
-            self._design, self.estimates.coefficients[: len(self._design.names)], self.gammas
-        )
+        return RacePredictor(self._design, self.estimates.coefficients[self._slopes], self.gammas)
 
-    def _frame(self, newdata: Any, group: Any) -> Frame:
+    def _identities(self, table: Table) -> dict[str, Factor]:
+        """The labels that new rows need, beside their race."""
+        return {}
+
+    def _recognised(self, frame: Frame, identities: dict[str, Factor], unknown: str) -> Frame:
+        """With those labels numbered as in the fit."""
+        return frame
+
+    def _untold(self, frame: Frame) -> Bools:
+        """The rows whose predictions depend on aliased coefficients."""
+        _, first, race = np.unique(frame.extras["race"], return_index=True, return_inverse=True)
+        within = (
+            [column - column[first[race]] for column in self._design.columns(frame)] if self._aliases else []
+        )
+        return unestimable(self._aliases, within, len(frame))
+
+    def _frame(self, newdata: Any, group: Any, unknown: str) -> Frame:
+        check_choice("unknown", unknown, ("error", "average"))
         if newdata is None:
             if group is not None:
                 raise ValueError("group goes with newdata: pass the runners too.")
@@ -60,7 +81,9 @@ class RaceResult(Result):
             raise ValueError("The races were given as an array, so pass group= for the new rows too.")
         table = Table(newdata, "newdata")
         races = table.labels("group", group if group is not None else self._group_columns)
-        frame = prediction_frame(self._design.variables, table, race=races)
+        identities = self._identities(table)
+        frame = prediction_frame(self._design.variables, table, race=races, **identities)
+        frame = self._recognised(frame, identities, unknown)
         race = frame.extras["race"]
         short = np.bincount(race, minlength=len(races.levels)) < races.counts()
         if short.any() and self._missing == "race":
@@ -69,11 +92,7 @@ class RaceResult(Result):
             warn(
                 f"{counted(short.sum(), 'race')} had runners with missing values, and were predicted without them."
             )
-        _, first, race = np.unique(frame.extras["race"], return_index=True, return_inverse=True)
-        within = (
-            [column - column[first[race]] for column in self._design.columns(frame)] if self._aliases else []
-        )
-        warn_of_aliased(unestimable(self._aliases, within, len(frame)), self.estimates)
+        warn_of_aliased(self._untold(frame), self.estimates)
         return frame
 
     def predict(
@@ -83,6 +102,7 @@ class RaceResult(Result):
         *,
         k: int | None = None,
         group: PerRow | None = None,
+        unknown: str = "error",
         n_sim: int = 100_000,
         seed: Seed = 0,
     ) -> Labelled:
@@ -101,6 +121,8 @@ class RaceResult(Result):
         k : int, optional
         group : str, list or array, optional
             By default the columns that gave the races in the fit.
+        unknown : {"error", "average"}
+            For a fit with `object`: whether an object that it never saw is refused, or has an ability of 0.
         n_sim, seed
 
         Examples
@@ -111,7 +133,7 @@ class RaceResult(Result):
         """
         check_choice("type", type, ("win", "place", "top", "expected_rank", "linear"))
         check_count("n_sim", n_sim)
-        frame, rng, errors = self._frame(newdata, group), np.random.default_rng(seed), [0.0]
+        frame, rng, errors = self._frame(newdata, group, unknown), np.random.default_rng(seed), [0.0]
         predictor = self.predictor()
         largest = int(np.bincount(frame.extras["race"]).max(initial=1))
         check_count("k", k := (3 if type == "top" else largest) if k is None else k)
@@ -148,13 +170,18 @@ class RaceResult(Result):
         return result
 
     def order_probability(
-        self, order: Sequence[Any], newdata: Any = None, *, group: PerRow | None = None
+        self,
+        order: Sequence[Any],
+        newdata: Any = None,
+        *,
+        group: PerRow | None = None,
+        unknown: str = "error",
     ) -> float:
         """The chance that some runners of one race take the first places in this order: an exacta or trifecta.
 
         `order` holds their labels in the index of `newdata`, or of the training data.
         """
-        frame = self._frame(newdata, group)
+        frame = self._frame(newdata, group, unknown)
         found = [np.flatnonzero(frame.index.isin([label])) for label in order]
         if unclear := [label for label, rows in zip(order, found, strict=True) if len(rows) != 1]:
             raise ValueError(
@@ -171,11 +198,17 @@ class RaceResult(Result):
         return float(np.exp(log_p))
 
     def simulate(
-        self, n_sim: int = 1, newdata: Any = None, *, group: PerRow | None = None, seed: Seed = None
+        self,
+        n_sim: int = 1,
+        newdata: Any = None,
+        *,
+        group: PerRow | None = None,
+        unknown: str = "error",
+        seed: Seed = None,
     ) -> pd.DataFrame:
         """Draw every runner's place, with a column for each simulation."""
         check_count("n_sim", n_sim)
-        frame, rng = self._frame(newdata, group), np.random.default_rng(seed)
+        frame, rng = self._frame(newdata, group, unknown), np.random.default_rng(seed)
         predictor = self.predictor()
         draws = np.column_stack([predictor.drawn_places(frame, rng) for _ in range(n_sim)])
         return indexed(draws, frame, newdata is not None, [f"sim_{k + 1}" for k in range(n_sim)])

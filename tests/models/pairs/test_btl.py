@@ -142,11 +142,11 @@ def test_the_rough_start_for_many_objects_changes_nothing(monkeypatch):
 
 def test_quasi_variances_are_least_squares_on_the_log_scale():
     fit = btl("y ~ 1", DATA.head(80), **SIDES)
-    variances, (i, j) = fit.contrasts(at={"age": 0}).se.to_numpy() ** 2, np.triu_indices(5, 1)
+    variances, (i, j) = fit.contrasts().se.to_numpy() ** 2, np.triu_indices(5, 1)
     best = optimize.least_squares(
         lambda q: np.log((q[i] + q[j]) / variances), np.full(5, 0.1), xtol=1e-14, gtol=1e-14
     ).x
-    np.testing.assert_allclose(fit.ranking(at={"age": 0}).quasi_se[NAMES] ** 2, best, rtol=1e-5)
+    np.testing.assert_allclose(fit.ranking().quasi_se[NAMES] ** 2, best, rtol=1e-5)
 
 
 def test_contrasts_agree_with_wald_tests():
