@@ -16,6 +16,7 @@ from tests.support import ratings
 FOLDER = Path(__file__).parent
 RATINGS, WINE = ratings(120), load_wine()
 RACES = RATINGS.assign(race=np.arange(120) // 6, place=lambda d: (d.x2 - d.x1 + d.x3).groupby(d.race).rank())
+RUNNERS = RACES.assign(runner=np.arange(120) % 7)
 MATCHES = RATINGS.assign(game=np.arange(120) // 2, home=np.arange(120) % 2)
 PAIRS, TABLES, _ = tournament(n_subjects=20)
 SPLINES = "y ~ bs(x1, 4) + poly(x2, 2) + C(g, contr.sum) + cut(x3, 3)"
@@ -56,6 +57,11 @@ KINDS = {
     "clmm": (lambda: ordinal.clmm("rating ~ contact + temp + (temp | judge)", WINE), WINE, {}),
     "harsm": (lambda: ordinal.harsm("place ~ x1 + g", RACES, group="race"), RACES, {}),
     "hensm": (lambda: ordinal.hensm("place ~ x1 + x2", RACES, group="race"), RACES, {}),
+    "hensm-object": (
+        lambda: ordinal.hensm("place ~ x1", RUNNERS, group="race", object="runner", ngamma=2, ridge=0.5),
+        RUNNERS,
+        {},
+    ),
     "btl": (
         lambda: ordinal.btl("y ~ 0 + age + price + each(liking)", PAIRS, **TABLES, order="home"),
         PAIRS,
