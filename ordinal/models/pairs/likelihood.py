@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 from scipy import sparse
 
-from ordinal._types import Floats, Ints
+from ordinal._types import Array, Floats, Ints
 from ordinal.kernels.sparse_rows import gram, row_sums
 from ordinal.likelihood.block_sums import Sums
 from ordinal.likelihood.curvature import Dense, Evaluation
@@ -16,6 +16,8 @@ from ordinal.likelihood.families import Family, pad
 from ordinal.likelihood.thresholds import Thresholds
 from ordinal.models.pairs.matrix_free import MatrixFree
 from ordinal.threads import in_order
+
+TIE = -1  # in place of a level of a binary response: half of each
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class SparseRows:
     y: Ints
     weights: Floats
     offset: Floats | None = None
+    stands_for: int = 0  # rows of the user's, if equal ones were counted once
 
     def __len__(self) -> int:
         return len(self.y)
@@ -47,13 +50,33 @@ class SparseRows:
     def gram(self, weights: Floats) -> Floats:
         return gram(self.index, self.value, weights, self.size)
 
+    @property
+    def unit(self) -> float:
+        """The size of one of the user's rows' weights."""
+        return float(self.weights.sum()) / (self.stands_for or len(self))
+
+    def take(self, rows: Ints | slice) -> "SparseRows":
+        def part(values: Array) -> Array:
+            return values[rows] if isinstance(rows, slice) else values.take(rows, axis=0)
+
+        offset = None if self.offset is None else part(self.offset)
+        return SparseRows(
+            part(self.index), part(self.value), self.size, part(self.y), part(self.weights), offset
+        )
+
+    def untied(self) -> "SparseRows":
+        """With each tie as half a win in its place, and half a loss after all the rows."""
+        ties = np.flatnonzero(self.y == TIE)
+        rows = self.take(np.r_[: len(self), ties])
+        rows.y[ties], rows.y[len(self) :] = 1, 0
+        rows.weights[ties] = rows.weights[len(self) :] = self.weights[ties] / 2
+        return rows
+
     def halves(self) -> list["SparseRows"]:
         """For two threads, if there is enough work. More would each need a matrix of their own."""
         if len(self) * (8 + self.index.shape[1] ** 2) < 2**20:
             return [self]
-        arrays = {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
-        parts = slice(len(self) // 2), slice(len(self) // 2, None)
-        return [replace(self, **{name: values[part] for name, values in arrays.items()}) for part in parts]  # type: ignore[arg-type]
+        return [self.take(slice(len(self) // 2)), self.take(slice(len(self) // 2, None))]
 
     def merged(self, labels: Ints) -> "SparseRows":
         """With the columns of each label summed, and those with a negative label left out."""
@@ -137,17 +160,42 @@ class SparseLikelihood:
             [sparse.csr_array(J[self.rows.y + upper]), -self.rows.matrix.copy()], format="csr"
         )
 
+    def _score_rows(self, x: Floats) -> SparseRows:
+        """Unweighted scores in the padded thresholds and the coefficients. A tie has one, a win's and a loss's mean."""
+        rows, (theta, beta), link = self.rows, self.split(x), self.family.link
+        y, eta, ends = np.maximum(rows.y, 0), rows.predictor(beta), pad(theta)
+        _, lower, upper = link.interval(ends[y] - eta, ends[y + 1] - eta)
+        by_upper, ties = upper.first.copy(), np.flatnonzero(rows.y == TIE)
+        if len(ties):
+            won = link.interval(theta[0] - eta[ties], np.full(len(ties), np.inf))[1]
+            by_upper[ties] = (by_upper[ties] - won.first) / 2
+        index = np.column_stack([y, y + 1, rows.index + len(ends)])
+        value = np.column_stack([-lower.first, by_upper, rows.value * (lower.first - by_upper)[:, None]])
+        return replace(rows, index=index, value=value, size=len(ends) + rows.size)
+
+    @property
+    def _to_padded(self) -> sparse.csr_array:
+        J = sparse.csr_array(np.pad(self.thresholds.dense, [(1, 1), (0, 0)]))
+        return sparse.block_diag([J, sparse.eye_array(self.rows.size)], format="csr")
+
     def scores(self, x: Floats) -> sparse.csr_array:
         """Rows x parameters, unweighted."""
-        y, (theta, beta) = self.rows.y, self.split(x)
-        ends = pad(theta)[[y, y + 1]] - self.rows.predictor(beta)
-        _, lower, upper = self.family.link.interval(ends[0], ends[1])
-        return sparse.csr_array(
-            self._ends(True) * upper.first[:, None] - self._ends(False) * lower.first[:, None]
-        )
+        return self._score_rows(x).matrix @ self._to_padded
+
+    def score_squares(self, x: Floats, counts: Floats) -> Floats:
+        """scores' diag(counts) scores."""
+
+        def of_block(rows: slice) -> Floats:
+            return replace(self, rows=self.rows.take(rows))._score_rows(x).gram(counts[rows])
+
+        length = max(2**14, self.rows.size**2 // 4)  # to stay in cache, yet be worth a matrix of its own
+        blocks = [slice(start, start + length) for start in range(0, len(self.rows), length)]
+        return Dense(reduce(add, in_order(of_block, blocks, None))).within(self._to_padded).matrix
 
     def margins(self) -> sparse.csr_array:
         """Forms in the parameters, none of which can fall without harming some row."""
+        if (self.rows.y == TIE).any():
+            return replace(self, rows=self.rows.untied()).margins()
         y = self.rows.y
         below_top, above_bottom = np.flatnonzero(y < len(self.thresholds)), np.flatnonzero(y > 0)
         return sparse.vstack([self._ends(True)[below_top], -self._ends(False)[above_bottom]], format="csr")
