@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ordinal.base.intervals import Estimated, critical_value
-from ordinal.base.noted import noted
+from ordinal.base.noted import WholeTable, noted
 from ordinal.base.strengths import Strengths
 from ordinal.messages import check_choice, check_fraction, listing
 from ordinal.solvers.quasi_variances import quasi_variances
@@ -35,7 +35,7 @@ def leaderboard(
     if rank_intervals:
         table = table.join(_possible_ranks(known, alpha))
         notes.append(
-            f"best_rank to worst_rank is a {100 * (1 - alpha):g}% interval for each object's own rank."
+            f"The best and worst rank bound each object's own with {100 * (1 - alpha):g}% confidence."
         )
     table["ability"] = values
     if known.covariance is not None:
@@ -52,7 +52,11 @@ def leaderboard(
         notes.append(f"Shifted to put {strengths.objects[place]} at {rating:g}, which changes no error.")
     for name in table.columns.intersection(["ability", "lower", "upper", "se", "quasi_se"]):
         table[name] = unit * table[name] + (0 if name in ("se", "quasi_se") else origin)
-    return noted(table.reindex(strengths.objects).sort_values("rank", kind="stable"), notes)
+    table = noted(table.reindex(strengths.objects).sort_values("rank", kind="stable"), notes)
+    if rank_intervals:  # of so many columns, pandas would hide the abilities
+        table = WholeTable(table)
+        table.attrs["notes"] = notes
+    return table
 
 
 def resampled_leaderboard(

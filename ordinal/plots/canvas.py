@@ -64,6 +64,11 @@ def panels(count: int) -> list[Axes]:
     return [first, *others]
 
 
+def side_by_side(count: int, rows: int) -> list[Axes]:
+    """New Axes, each with room for so many labelled rows."""
+    return list(_figure(3.4 * count, 1 + 0.25 * rows).subplots(1, count, squeeze=False)[0])
+
+
 def room(ax: Axes) -> tuple[float, float]:
     """The width and height in points, before any layout."""
     return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi

@@ -176,7 +176,7 @@ class ObjectRaceModel(RaceModel):
             margins=None if found or self.ridge else self._margins,
             remedy=self.remedy,
         )
-        diagnostics.notes[:] = self._dead_heats()
+        diagnostics.notes.clear()
         if found:
             cause = (
                 "Some abilities run off to infinity, so the estimates and their standard errors mean nothing"
