@@ -47,7 +47,9 @@ def ranking(
     """
     if not isinstance(fit, Ranked | Bootstrap):
         check_kind(fit, "plots.ranking")
-        raise TypeError("plots.ranking takes a model of paired comparisons, or of races with object=.")
+        raise TypeError(
+            f"plots.ranking takes a model of paired comparisons, or of races with object=, not {type(fit).__name__}."
+        )
     whole = fit.ranking(alpha, at=at, scale=scale, anchor=anchor, rank_intervals=rank_intervals)
     if top is not None:
         check_count("top", top)
