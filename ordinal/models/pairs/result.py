@@ -1,27 +1,24 @@
 """The result of btl."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ordinal._types import Floats, Labelled, Seed
-from ordinal.base.contrasts import pairwise
+from ordinal.base.abilities import LinearlyRanked
 from ordinal.base.estimands import PREDICTION_TYPES, Estimand
-from ordinal.base.noted import noted
 from ordinal.base.predictions import simulated_levels, warn_of_aliased
-from ordinal.base.quantities import Quantities
-from ordinal.base.result import Result
+from ordinal.base.strengths import StrengthForms, Strengths, incomparable
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
 from ordinal.messages import check_choice, chosen_names, listing
 from ordinal.models.pairs.form import PairForm
 from ordinal.models.pairs.likelihood import SparseRows
 from ordinal.models.pairs.sides import KEYS
-from ordinal.solvers.quasi_variances import quasi_variances
 from ordinal.storable import storable
 
 if TYPE_CHECKING:
@@ -30,13 +27,14 @@ if TYPE_CHECKING:
 
 @storable("btl")
 @dataclass(kw_only=True, repr=False, eq=False)
-class PairResult(Result):
+class PairResult(LinearlyRanked):
     """A fitted model of paired comparisons. `params` runs thresholds, abilities, order, covariates."""
 
     levels: list[Any]
     method: str = "ml"
     ridge: float = 0.0
     _form: PairForm
+    _blind: Floats | None = None  # what _blind_directions gives, once that is known
 
     @property
     def n_intercepts(self) -> int:
@@ -58,24 +56,6 @@ class PairResult(Result):
                 terms[term] = table.set_axis(self._form.index).squeeze(axis=1)
         return terms
 
-    def _abilities(self, values: Floats) -> pd.Series:
-        if not self._form.design.abilities:
-            raise ValueError(
-                "This model has no abilities of its own. ranking() gives what the covariates imply."
-            )
-        return pd.Series(
-            values[self.n_intercepts :][: len(self._form.index)], self._form.index, name="ability"
-        )
-
-    @property
-    def abilities(self) -> pd.Series:
-        """Each object's own ability, with all covariates at zero. They sum to zero."""
-        return self._abilities(self.estimates.spread(self.estimates.values))
-
-    @property
-    def abilities_se(self) -> pd.Series:
-        return self._abilities(self.estimates.spread(self.estimates.errors)).rename("se")
-
     @property
     def effects(self) -> dict[str, Any]:
         """For ``"order"`` and each term, on the original scale: a number, or a Series by object.
@@ -85,75 +65,65 @@ class PairResult(Result):
         terms = self._by_term(self.estimates.spread(self.estimates.values))
         return {term: value for term, value in terms.items() if term != "intercepts"}
 
-    def _by_object(self, forms: sparse.csr_array, shift: Floats | float) -> Quantities:
-        """A value for each object, from forms in the design's coefficients."""
-        estimates, k = self.estimates, self.n_intercepts
-        gradients = None
-        if estimates.has_errors:
-            gradients = forms[:, np.flatnonzero(estimates.estimable[k:])] @ estimates.jacobian[k:]
-        return Quantities(forms @ estimates.coefficients[k:] + shift, gradients, estimates)
-
     @property
-    def _object_offset(self) -> Floats | float:
-        offset = self._form.design.object_offset
-        return 0.0 if offset is None else offset - offset.mean()
+    def _ability_parameters(self) -> tuple[pd.Index, slice]:
+        if not self._form.design.abilities:
+            raise ValueError(
+                "This model has no abilities of its own. ranking() gives what the covariates imply."
+            )
+        return self._form.index, slice(self.n_intercepts, self.n_intercepts + len(self._form.index))
 
-    def ranking(self, alpha: float = 0.05, *, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """The objects from best to worst, by ability plus the effects of their own covariates and offsets.
+    def _blind_directions(self) -> Floats:
+        """Coefficients x the aliased ones that can move a ranking: how others make up for each, in every fitted row."""
+        if self._blind is not None:
+            return self._blind
+        design, k = self._form.design, self.n_intercepts
+        estimable, moving = self.estimates.estimable[k:], np.zeros(len(design), dtype=bool)
+        for effect in filter(design.moves_ranking, design.covariate_effects):
+            moving[effect.place] = True
+        lost = np.flatnonzero(moving & ~estimable)
+        directions = np.zeros((len(design), len(lost)))
+        directions[lost, np.arange(len(lost))] = -1
+        if len(lost) and self.model is not None:
+            model = cast("PairModel", self.model)
+            gram = model.likelihood.rows.gram(model.weights)[estimable]
+            directions[estimable] = linalg.lstsq(
+                gram[:, estimable], gram[:, lost], 1e-11, lapack_driver="gelsy"
+            )[0]
+            directions = model.to_user[k:, k:] @ directions
+        self._blind = directions
+        return directions
 
-        `at` gives the subjects' covariates their values, as in ``{"age": 50}``; those that it leaves out are zero.
+    def _before_saving(self) -> None:
+        super()._before_saving()
+        self._blind_directions()
 
-        Returns
-        -------
-        DataFrame
-            `rank`, `ability`, `se`, and `lower` and `upper` at level 1 - alpha. The squares of two objects'
-            `quasi_se` add up to about the variance of their difference.
-        """
+    def _in_parameters(self, forms: sparse.csr_array) -> sparse.csr_array:
+        """From forms in the design's coefficients."""
+        return sparse.hstack([sparse.csr_array((forms.shape[0], self.n_intercepts)), forms], format="csr")
+
+    def _strength_forms(self, at: Mapping[str, Any] | None) -> StrengthForms:
         design = self._form.design
         if not (design.abilities or design.by_object or design.object_offset is not None or at):
             raise ValueError("This model has neither abilities nor object covariates to rank the objects by.")
-        forms, notes = self._form.strengths(at)
-        strengths = self._by_object(forms, self._object_offset)
-        values = pd.Series(strengths.values, self._form.index)
-        table = pd.DataFrame(
-            {"rank": values.round(10).rank(method="min", ascending=False).astype(int), "ability": values}
-        )
-        if self.estimates.has_errors:
-            table = table.join(strengths.each().table(values.index, alpha)[["se", "lower", "upper"]])
-            quasi = quasi_variances(strengths.covariance)
-            table["quasi_se"] = np.sqrt(np.where(quasi >= 0, quasi, np.nan))
-        return noted(table.sort_values("rank", kind="stable"), notes)
+        (forms, notes), offset = self._form.strengths(at), design.object_offset
+        unknown = incomparable(1e6 * forms @ self._blind_directions())
+        shift = np.where(unknown, np.nan, 0.0 if offset is None else offset - offset.mean())
+        return StrengthForms(self._form.index, self._in_parameters(forms), shift, notes)
 
-    def contrasts(
-        self,
-        objects: Any = None,
-        *,
-        effect: str | None = None,
-        at: Mapping[str, Any] | None = None,
-        adjust: str = "tukey",
-        alpha: float = 0.05,
-    ) -> pd.DataFrame:
-        """Test the differences between all pairs of some objects, in the ranking or in a per-object `effect`.
+    def _effect(self, name: str) -> Strengths:
+        design, m = self._form.design, len(self._form.index)
+        places = {e.name: e.place for e in design.effects if e.kind != "global"}
+        place = places[chosen_names(name, places, "per-object effect")[0]]
+        forms = self._in_parameters(sparse.eye_array(m, len(design), k=place.start, format="csr"))
+        shift = np.where(self.estimates.estimable[self.n_intercepts :][place], 0, np.nan)
+        return self._evaluated(StrengthForms(self._form.index, forms, shift))
 
-        `adjust` is ``"tukey"``, ``"holm"``, ``"bonferroni"`` or ``"none"``. `at` is as in `ranking`.
-        """
-        design = self._form.design
-        if effect is None:
-            forms, notes = self._form.strengths(at)
-        elif at:
-            raise ValueError("at= applies to the ranking, not to one effect.")
-        else:
-            places = {e.name: e.place for e in design.effects if e.kind != "global"}
-            place = places[chosen_names(effect, places, "per-object effect")[0]]
-            forms, notes = sparse.eye_array(len(design.objects), len(design), k=place.start, format="csr"), []
-        self.estimates.check_errors()
-        strengths = self._by_object(forms, self._object_offset if effect is None else 0)
-        unknown = abs(forms) @ ~self.estimates.estimable[self.n_intercepts :] > 0
-        labels = [str(label) for label in design.objects]
-        wanted = None if objects is None else [str(label) for label in np.atleast_1d(objects)]
-        rows = [labels.index(label) for label in chosen_names(wanted, labels, "object")]
-        known = replace(strengths, values=np.where(unknown, np.nan, strengths.values))
-        return noted(pairwise(known[rows], [labels[k] for k in rows], adjust, alpha), notes)
+    def _pair_chances(self, advantages: Floats) -> tuple[Floats, Floats | None]:
+        chances = self._form.family.probabilities(self.thresholds.to_numpy() - advantages.reshape(-1, 1))
+        half, has_middle = divmod(chances.shape[1], 2)
+        wins = chances[:, -half:].sum(axis=1).reshape(advantages.shape)
+        return wins, chances[:, half].reshape(advantages.shape) if has_middle else None
 
     def _rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
         for argument in tables:
@@ -238,14 +208,7 @@ class PairResult(Result):
 
     def summary(self) -> Summary:
         """The fit's header and tables, with `as_text`, `as_html`, `as_latex`, `as_markdown` and `as_frame`."""
-        table, notes = self._table(), []
-        if self.estimates.information is None:
-            table, notes = (
-                table.iloc[:, :1],
-                ["With so many coefficients, a ridge fit has point estimates only."],
-            )
-        elif self.ridge:
-            notes = ["The standard errors are posterior ones, with the ridge as a normal prior."]
+        table, notes = self._table_with_ridge(self.ridge)
         if self._form.design.far_from_zero and self._form.design.abilities:
             notes.append(
                 "The abilities are for covariates of zero, which is outside the data. See ranking(at=)."
