@@ -1,14 +1,6 @@
 from ordinal._types import Floats, Ints
+from ordinal.kernels.columns import Columns
 from ordinal.kernels.families import RowTerms
-
-class Columns:
-    count: int
-    def __init__(
-        self, arrays: list[Floats], length: int, centre: Floats, factor: Floats, mixing: Floats | None
-    ) -> None: ...
-    def matrix(self) -> Floats: ...
-    def times(self, vector: Floats) -> Floats: ...
-    def after(self, vectors: Floats) -> Floats: ...
 
 class BlockSums:
     edge: Floats

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ordinal._core import Columns
 from ordinal._types import Bools, Floats, Ints
+from ordinal.kernels.columns import Columns
 from ordinal.kernels.sparse_rows import gram
 from ordinal.likelihood.curvature import dense
 from ordinal.likelihood.rows import Rows, RowSource

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ordinal._core import Columns
 from ordinal._types import Bools, Floats, Ints, Matrix
+from ordinal.kernels.columns import Columns
 from ordinal.kernels.sparse_rows import gram
 
 
