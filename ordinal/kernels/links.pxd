@@ -27,3 +27,8 @@ cdef struct Link:
 
 cdef Link link_named(str name, double shape) except *
 cdef void intervals(Link link, Py_ssize_t n, const double* lower, const double* upper, Intervals* out) noexcept nogil
+
+# (log f)''' at u, given the first two derivatives there.
+ctypedef double (*TwistFunction)(double u, double slope, double bend) noexcept nogil
+
+cdef TwistFunction twist_named(str name) except NULL

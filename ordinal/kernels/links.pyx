@@ -185,6 +185,42 @@ cdef Link link_named(str name, double shape) except *:
     raise ValueError(f"the kernels have no link {name!r}")
 
 
+cdef double logit_twist(double u, double slope, double bend) noexcept nogil:
+    return slope * bend
+
+
+cdef double probit_twist(double u, double slope, double bend) noexcept nogil:
+    return 0
+
+
+cdef double cloglog_twist(double u, double slope, double bend) noexcept nogil:
+    return bend
+
+
+cdef double loglog_twist(double u, double slope, double bend) noexcept nogil:
+    return -bend
+
+
+cdef double cauchit_twist(double u, double slope, double bend) noexcept nogil:
+    cdef double d = 1 / (1 + u * u)
+    return (2 - 8 * d) * d * slope
+
+
+cdef TwistFunction twist_named(str name) except NULL:
+    """Every link without a shape. The information of a mixed model needs this derivative."""
+    if name == "logit":
+        return logit_twist
+    if name == "probit":
+        return probit_twist
+    if name == "cloglog":
+        return cloglog_twist
+    if name == "loglog":
+        return loglog_twist
+    if name == "cauchit":
+        return cauchit_twist
+    raise ValueError(f"the kernels have no third derivative for the link {name!r}")
+
+
 cdef inline Point point(Link link, double u) noexcept nogil:
     if isinf(u):
         return Point(0, -INFINITY, -INFINITY, 0, 0) if u > 0 else Point(-INFINITY, 0, -INFINITY, 0, 0)

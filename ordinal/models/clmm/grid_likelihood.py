@@ -12,9 +12,13 @@ from scipy import sparse, special
 from ordinal._types import Floats
 from ordinal.likelihood.curvature import Evaluation
 from ordinal.likelihood.rows import slices
-from ordinal.models.clmm.conditional_likelihood import CHUNK, ConditionalLikelihood
+from ordinal.models.clmm.conditional_likelihood import ConditionalLikelihood
+from ordinal.models.clmm.information import mixture_hessian
 from ordinal.models.clmm.marginal_likelihood import MarginalLikelihood, RandomRows
+from ordinal.models.clmm.motion import Motion
+from ordinal.models.clmm.row_matrix import RowMatrix
 
+CHUNK = 2**13  # points x rows whose working arrays stay in cache
 REACH = 7.0  # in standard deviations of the effect
 FEWEST_POINTS, MOST_POINTS = 100, 6400
 TOLERANCE = 1e-4  # of the groups' log-likelihoods, summed
@@ -43,7 +47,7 @@ class GridLikelihood(MarginalLikelihood):
 
     def resolves(self, x: Floats) -> bool:
         """Whether the points midway between the grid's give the same integrals at x, with no mass at the ends."""
-        entries, points = self._entries(x), self.points
+        entries, points = self._move_to(x).values, self.points
         heights = self._heights(entries, points)
         totals = special.logsumexp(heights, axis=0)
         between = special.logsumexp(self._heights(entries, (points[1:] + points[:-1]) / 2), axis=0)
@@ -57,16 +61,16 @@ class GridLikelihood(MarginalLikelihood):
             self.n_nodes = min(self.n_nodes * 3 // 2, MOST_POINTS)
         return True
 
-    def _guesses(self, entries: Floats) -> list[Floats]:
+    def _guesses(self, x: Floats, A: RowMatrix) -> list[Floats]:
         """Beside each group's highest mode."""
-        return [self.points[self._heights(entries, self.points).argmax(axis=0)]]
+        return [self.points[self._heights(A.values, self.points).argmax(axis=0)]]
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def __call__(self, x: Floats) -> Evaluation:
         totals = np.full(self.sparsity.size, -np.inf)
         expected, by_entry = np.zeros((3, len(self.group))), np.zeros(len(self.group))
         # Running means under each group's posterior, so that memory does not grow with the points.
-        for points, heights, slopes in self._blocks(self._entries(x), self.points):
+        for points, heights, slopes in self._blocks(self._move_to(x).values, self.points):
             earlier, totals = totals, np.logaddexp(totals, np.logaddexp.reduce(heights))
             if not np.isfinite(totals).all():
                 return Evaluation(-np.inf, x, None)
@@ -74,5 +78,12 @@ class GridLikelihood(MarginalLikelihood):
             slopes *= np.exp(heights - totals)[:, self.group]
             expected = kept * expected + slopes.sum(axis=1)
             by_entry = kept * by_entry - points @ (slopes[0] + slopes[1])
-        gradient = np.r_[self.rows.gradient(expected), self.terms[0].columns @ by_entry]
+        gradient = np.r_[self.rows.design.gradient(expected), self.terms[0].columns @ by_entry]
         return Evaluation(float(totals.sum()), gradient, None)
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def information(self, x: Floats, rough: bool = False) -> Floats:
+        A, points = self._move_to(x), self.points
+        shares = np.ascontiguousarray(special.softmax(self._heights(A.values, points), axis=0))
+        motions = (Motion(self.rows.design, A, self.loadings, np.full(A.slots.size, v), None) for v in points)
+        return -mixture_hessian(self.rows, zip(motions, shares, strict=True))

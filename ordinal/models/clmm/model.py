@@ -30,7 +30,8 @@ from ordinal.models.clmm.grid_likelihood import FEWEST_POINTS, GridLikelihood
 from ordinal.models.clmm.marginal_likelihood import MarginalLikelihood, RandomRows, factors_of, free_entries
 from ordinal.models.clmm.predictor import FittedTerm, MixedPredictor
 from ordinal.models.clmm.result import MixedResult
-from ordinal.solvers.gradient_only import differenced, learning, maximise
+from ordinal.models.clmm.search import search
+from ordinal.solvers.gradient_only import learning
 from ordinal.solvers.newton import ROUGH, InfeasibleStart, Objective, Solution
 from ordinal.solvers.profile import Curve
 from ordinal.threads import single_threaded_blas
@@ -125,15 +126,14 @@ class MixedModel(OrdinalModel):
                 for term, T in zip(related.predictor().terms, conditioners, strict=True)
             ]
             with suppress(InfeasibleStart):
-                solution = maximise(
+                solution = search(
                     likelihood, np.r_[layout.from_user(fixed), self._entries(roots, conditioners)], *limits
                 )
                 if solution.converged:
                     return solution
         size = 0.6 / np.mean(Pointwise(layout, pilot, self.rows.thinned(1000)).inverse_scale)
-        return maximise(
-            likelihood, np.r_[pilot, self._entries([size * T for T in conditioners], conditioners)], *limits
-        )
+        start = np.r_[pilot, self._entries([size * T for T in conditioners], conditioners)]
+        return search(likelihood, start, *limits, guess=likelihood.moment_guess(start))
 
     def _maximum(
         self, maximiser: Maximiser, related: object
@@ -147,7 +147,7 @@ class MixedModel(OrdinalModel):
         while isinstance(likelihood, GridLikelihood) and not likelihood.resolves(solution.x):
             if not likelihood.refine(solution.x):
                 return replace(solution, status="stalled"), likelihood, conditioners
-            solution = maximise(likelihood, solution.x, *limits)
+            solution = search(likelihood, solution.x, *limits)
         factors = factors_of(solution.x[k:], likelihood.shapes)
         correlated = [term.correlated and len(term.names) > 1 for term in self.random]
         if any(
@@ -159,9 +159,7 @@ class MixedModel(OrdinalModel):
                 for T, f in zip(conditioners, factors, strict=True)
             ]
             with suppress(InfeasibleStart):
-                other = maximise(
-                    likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits
-                )
+                other = search(likelihood, np.r_[solution.x[:k], self._entries(roots, conditioners)], *limits)
                 if other.converged and other.at.value > solution.at.value + 1e-6:
                     return other, likelihood, conditioners
         if solution.status in ("flat", "stalled") and any(correlated):
@@ -174,7 +172,7 @@ class MixedModel(OrdinalModel):
             turned = self._likelihood(maximiser.layout, axes)
             with suppress(InfeasibleStart):
                 return (
-                    maximise(turned, np.r_[solution.x[:k], self._entries(roots, axes)], *limits),
+                    search(turned, np.r_[solution.x[:k], self._entries(roots, axes)], *limits),
                     turned,
                     axes,
                 )
@@ -352,7 +350,7 @@ class MixedModel(OrdinalModel):
         likelihood = self._likelihood(at.layout, conditioners)
         if isinstance(likelihood, GridLikelihood):
             likelihood.refine(np.r_[top[:-1], 2 * top[-1]])  # the profile visits larger standard deviations
-        objective = learning(likelihood, differenced(likelihood, top))
+        objective = learning(likelihood, likelihood.information(top))
         return Curve(
             objective,
             top,
