@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 
 from benchmarks.harness import in_r, peak_bytes, ratings, show, timed, yardstick
 from ordinal import clmm
@@ -14,10 +15,34 @@ def grouped(n, groups, items=0):
     return table.assign(y=np.searchsorted([-2, -0.6, 0.6, 2], latent) + 1)
 
 
-def with_errors(random, table):
-    fit = clmm(f"{FIXED} + {random}", table)
+def with_errors(random, table, fixed=FIXED):
+    fit = clmm(f"{fixed} + {random}", table)
     assert fit.converged
     return np.r_[fit.params, fit.bse, fit.llf]
+
+
+def against_glmmtmb(table, random, work):
+    """On a binary response, whose one threshold is minus the intercept."""
+    table = table.assign(y=(table.y > 3).astype(int))
+    peer = in_r(
+        "glmmTMB",
+        table,
+        f"glmmTMB({FIXED} + {random}, data=d, family=binomial)",
+        "fixef(fit)$cond * c(-1, rep(1, 5)), sqrt(diag(vcov(fit)$cond)), logLik(fit)",
+        "d$g <- factor(d$g); d$item <- factor(d$item)",
+        repeats=1,
+    )
+    show(work, timed(lambda: with_errors(random, table)), "glmmTMB", peer, 1e-3)
+
+
+def lecture_ratings():
+    """lme4's InstEval, read from R. None if that is absent."""
+    names = ["y", "service", "lectage", "s", "d"]
+    columns = ", ".join(f"as.integer(fit${name})" for name in names)
+    if (found := in_r("lme4", pd.DataFrame({"unused": [0]}), "InstEval", columns, repeats=0)) is None:
+        return None
+    table = pd.DataFrame(found.answer.reshape(len(names), -1).T.astype(int), columns=names)
+    return table.astype({"service": "category", "lectage": "category"})
 
 
 def run():
@@ -35,6 +60,19 @@ def run():
     show("20,000 × 5, 500 groups", timed(lambda: with_errors("(1 | g)", one)), "yardstick", yardstick())
     ours = timed(lambda: with_errors("(1 | g) + (1 | item)", crossed))
     show("the same, crossed with 50 items", ours, "yardstick", yardstick())
+    wide = one.join(ratings(20_000, 50, seed=2).loc[:, "x6":"x50"])
+    fifty = "y ~ " + " + ".join(wide.filter(like="x"))
+    show(
+        "20,000 × 50, 500 groups",
+        timed(lambda: with_errors("(1 | g)", wide, fifty)),
+        "yardstick",
+        yardstick(),
+    )
+    against_glmmtmb(one, "(1 | g)", "20,000 × 5, 500 groups, binary")
+    against_glmmtmb(crossed, "(1 | g) + (1 | item)", "the same, crossed with 50 items")
+    if (lectures := lecture_ratings()) is not None:
+        ours = timed(lambda: with_errors("(1 | s) + (1 | d)", lectures, "y ~ service + lectage"), 3)
+        show("InstEval: 73,421 rows, 2,972 students × 1,128 lecturers", ours, "yardstick", yardstick())
     for n in (100_000, 1_000_000):
         table = grouped(n, n // 20)
         peak = peak_bytes(call := lambda table=table: with_errors("(1 | g)", table))

@@ -7,10 +7,10 @@ of which only the lower triangle is used.
 
 import numpy as np
 
-from libc.math cimport M_SQRT2, NAN, log
+from libc.math cimport M_SQRT2, NAN, log, sqrt
 from libc.stdlib cimport qsort
 from libc.string cimport memset
-from scipy.linalg.cython_blas cimport dtrsv
+from scipy.linalg.cython_blas cimport dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri, dsygst
 
 cdef double DENSE = 0.3  # the share of a column's entries from which dense arithmetic is quicker
@@ -80,6 +80,21 @@ cdef class Pattern:
                 high = middle
         return low
 
+    cdef inline const int* places_below(self, Py_ssize_t b, Py_ssize_t end, int* scratch,
+                                        Py_ssize_t* origin) noexcept nogil:
+        """For b <= a < end in one sparse column, entry (rows[a], rows[b]) lies at origin + the result[a - b]."""
+        cdef const int* rows = &self.rows[0]
+        cdef Py_ssize_t column = rows[b], a, at
+        if column >= self.split:
+            origin[0] = self.place(column, column) - column
+            return rows + b
+        origin[0] = at = self.starts[column]
+        for a in range(b, end):
+            if rows[at] != rows[a]:
+                at = at + 1 if rows[at + 1] == rows[a] else self.place(rows[a], column)
+            scratch[a - b] = at - origin[0]
+        return scratch
+
     def places(self, const int[::1] one, const int[::1] other):
         if one.shape[0] != other.shape[0] or (
             one.shape[0] and not 0 <= min(np.min(one), np.min(other)) <= max(np.max(one), np.max(other)) < self.size
@@ -104,9 +119,11 @@ cdef class Pattern:
         Returns the log determinant, which is not finite unless the matrix is positive definite.
         """
         self.check(values.shape[0], self.size)
-        cdef Py_ssize_t j, a, b, first, end
+        cdef Py_ssize_t j, a, b, first, end, origin
         cdef int order = self.size - self.split, failed = 0
         cdef double share, total = 0
+        cdef int[::1] scratch = np.empty(self.size, np.int32)
+        cdef const int* below
         with nogil:
             for j in range(self.split):
                 first, end = self.starts[j], self.starts[j + 1]
@@ -116,8 +133,9 @@ cdef class Pattern:
                 total += log(values[first])
                 for b in range(first + 1, end):
                     share = values[b] / values[first]
+                    below = self.places_below(b, end, &scratch[0], &origin)
                     for a in range(b, end):
-                        values[self.place(self.rows[a], self.rows[b])] -= share * values[a]
+                        values[origin + below[a - b]] -= share * values[a]
                     values[b] = share
             if order and not failed:
                 dpotrf("L", &order, &values[self.n_sparse], &order, &failed)
@@ -125,40 +143,58 @@ cdef class Pattern:
                     total += 2 * log(values[self.n_sparse + j * (order + 1)])
         return NAN if failed else total
 
-    def solve(self, const double[::1] factor, double[:, ::1] vectors):
-        """Multiply each row of `vectors` by the inverse."""
+    cdef void solve_square(self, const double* factor, char* transposed, double* vectors, int count) noexcept nogil:
+        cdef int order = self.size - self.split, stride = self.size, step = 1
+        cdef double* square = <double*>factor + self.n_sparse
+        cdef double one = 1
+        if order and count == 1:  # dtrsm would first repack the whole square
+            dtrsv("L", transposed, "N", &order, square, &order, vectors + self.split, &step)
+        elif order and count:
+            dtrsm("L", "L", transposed, "N", &order, &count, &one, square, &order, vectors + self.split, &stride)
+
+    def forward(self, const double[::1] factor, double[:, ::1] vectors):
+        """Multiply each row of `vectors` by the inverse of the Cholesky factor."""
         self.check(factor.shape[0], vectors.shape[1])
         cdef Py_ssize_t k, j, a
-        cdef int order = self.size - self.split, one = 1
-        cdef double* square = <double*>&factor[0] + self.n_sparse
-        cdef double total
+        cdef const int* rows = &self.rows[0]
+        cdef double own
         with nogil:
             for k in range(vectors.shape[0]):
                 for j in range(self.split):
-                    total = vectors[k, j]
+                    own = vectors[k, j]
                     for a in range(self.starts[j] + 1, self.starts[j + 1]):
-                        vectors[k, self.rows[a]] -= factor[a] * total
-                    vectors[k, j] = total / factor[self.starts[j]]
-                if order:
-                    dtrsv("L", "N", "N", &order, square, &order, &vectors[k, self.split], &one)
-                    dtrsv("L", "T", "N", &order, square, &order, &vectors[k, self.split], &one)
+                        vectors[k, rows[a]] -= factor[a] * own
+                    vectors[k, j] = own / sqrt(factor[self.starts[j]])
+            self.solve_square(&factor[0], "N", &vectors[0, 0], vectors.shape[0])
+
+    def backward(self, const double[::1] factor, double[:, ::1] vectors):
+        """Multiply each by the transpose of that inverse."""
+        self.check(factor.shape[0], vectors.shape[1])
+        cdef Py_ssize_t k, j, a
+        cdef const int* rows = &self.rows[0]
+        cdef double total
+        with nogil:
+            self.solve_square(&factor[0], "T", &vectors[0, 0], vectors.shape[0])
+            for k in range(vectors.shape[0]):
                 for j in range(self.split - 1, -1, -1):
-                    total = vectors[k, j]
+                    total = vectors[k, j] / sqrt(factor[self.starts[j]])
                     for a in range(self.starts[j] + 1, self.starts[j + 1]):
-                        total -= factor[a] * vectors[k, self.rows[a]]
+                        total -= factor[a] * vectors[k, rows[a]]
                     vectors[k, j] = total
 
     cdef void inverse_times(self, Py_ssize_t j, const double* inverse, const double* column, double scale,
-                            double* out) noexcept nogil:
+                            double* out, int* scratch) noexcept nogil:
         """Below column j's diagonal, out = scale * (the inverse among that column's rows) @ column."""
-        cdef Py_ssize_t a, b, first = self.starts[j] + 1, end = self.starts[j + 1]
+        cdef const int* below
+        cdef Py_ssize_t a, b, origin, first = self.starts[j] + 1, end = self.starts[j + 1]
         cdef double known, total, own
         memset(out + first, 0, (end - first) * sizeof(double))
         for b in range(first, end):
             own = scale * column[b]
-            total = inverse[self.place(self.rows[b], self.rows[b])] * column[b]
+            below = self.places_below(b, end, scratch, &origin)
+            total = inverse[origin + below[0]] * column[b]
             for a in range(b + 1, end):
-                known = inverse[self.place(self.rows[a], self.rows[b])]
+                known = inverse[origin + below[a - b]]
                 out[a] += known * own
                 total += known * column[a]
             out[b] += scale * total
@@ -168,6 +204,7 @@ cdef class Pattern:
         self.check(factor.shape[0], self.size)
         result = np.array(factor)
         cdef double[::1] inverse = result
+        cdef int[::1] scratch = np.empty(self.size, np.int32)
         cdef Py_ssize_t j, b, first
         cdef int order = self.size - self.split, failed = 0
         with nogil:
@@ -175,7 +212,7 @@ cdef class Pattern:
                 dpotri("L", &order, &inverse[self.n_sparse], &order, &failed)
             for j in range(self.split - 1, -1, -1):
                 first = self.starts[j]
-                self.inverse_times(j, &inverse[0], &factor[0], -1, &inverse[0])
+                self.inverse_times(j, &inverse[0], &factor[0], -1, &inverse[0], &scratch[0])
                 inverse[first] = 1 / factor[first]
                 for b in range(first + 1, self.starts[j + 1]):
                     inverse[first] -= factor[b] * inverse[b]
@@ -192,19 +229,22 @@ cdef class Pattern:
         self.check(change.shape[0], self.size)
         result = np.empty(self.n_sparse)
         cdef double[::1] weighted = result
-        cdef Py_ssize_t j, a, b, first, end
+        cdef Py_ssize_t j, a, b, first, end, origin
         cdef double own, share
+        cdef int[::1] scratch = np.empty(self.size, np.int32)
+        cdef const int* below
         with nogil:
             for j in range(self.split):
                 first, end = self.starts[j], self.starts[j + 1]
                 for b in range(first + 1, end):
                     share = factor[b]
                     own = change[b] - share * change[first]
+                    below = self.places_below(b, end, &scratch[0], &origin)
                     for a in range(b, end):
-                        change[self.place(self.rows[a], self.rows[b])] -= change[a] * share + factor[a] * own
+                        change[origin + below[a - b]] -= change[a] * share + factor[a] * own
                     change[b] = own
                 weighted[first] = change[first] / (factor[first] * factor[first])
-                self.inverse_times(j, &inverse[0], &change[0], 2 / factor[first], &weighted[0])
+                self.inverse_times(j, &inverse[0], &change[0], 2 / factor[first], &weighted[0], &scratch[0])
         return result
 
     def whiten(self, const double[::1] factor, double[::1] change):

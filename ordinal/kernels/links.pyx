@@ -185,6 +185,17 @@ cdef Link link_named(str name, double shape) except *:
     raise ValueError(f"the kernels have no link {name!r}")
 
 
+cdef void cauchit_tails(Py_ssize_t n, const double* u, double* below, double* above, Ends* out) noexcept nogil:
+    cdef double small, d
+    cdef Py_ssize_t i
+    for i in range(n):
+        small, d = atan2(1, fabs(u[i])) / M_PI, 1 / (1 + u[i] * u[i])
+        below[i] = 1 - small if u[i] > 0 else small
+        above[i] = small if u[i] > 0 else 1 - small
+        out.ratio[i], out.slope[i], out.bend[i] = d / M_PI, -2 * u[i] * d, 2 * d * (1 - 2 * d)
+    zero_where_no_density(n, out)
+
+
 cdef double logit_twist(double u, double slope, double bend) noexcept nogil:
     return slope * bend
 

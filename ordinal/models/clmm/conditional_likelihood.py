@@ -31,10 +31,13 @@ class ConditionalLikelihood:
         self.layout, self.design, self.n_jobs = layout, FixedDesign(layout, rows), rows.n_jobs
         self.weights = np.ones(len(rows)) if rows.weights is None else np.array(rows.weights, dtype=float)
         self.chunks = slices(len(rows), CHUNK)
+        self._x = np.full(len(layout), np.nan)
 
     def move_to(self, x: Floats) -> None:
         """Set the fixed parameters."""
-        ends, self.inverse_scale = self.design.at(x)
+        if np.array_equal(x, self._x):
+            return
+        self._x, (ends, self.inverse_scale) = x.copy(), self.design.at(x)
         self._kernel = ShiftedRows(self.layout.family.link.name, ends, self.inverse_scale, self.weights)
 
     def _filled(self, fill: Callable[[Floats, Floats, int, int], None], count: int, shifts: Floats) -> Floats:

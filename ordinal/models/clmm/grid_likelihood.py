@@ -86,4 +86,4 @@ class GridLikelihood(MarginalLikelihood):
         A, points = self._move_to(x), self.points
         shares = np.ascontiguousarray(special.softmax(self._heights(A.values, points), axis=0))
         motions = (Motion(self.rows.design, A, self.loadings, np.full(A.slots.size, v), None) for v in points)
-        return -mixture_hessian(self.rows, zip(motions, shares, strict=True))
+        return -mixture_hessian(self.rows, len(x), zip(motions, shares, strict=True))

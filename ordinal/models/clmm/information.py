@@ -82,16 +82,22 @@ def _through_multipliers(motion: Motion, at: Expansion) -> Floats:
         half[a] = motion.gradient(
             matrix.times(at.adjoint) * of_score - column * at.spread[slot] * of_information
         )
-        for b, other in enumerate(motion.loadings[: a - k + 1], k):
-            both = (information * column) @ (other.column * precision.between(slot, other.slot))
-            half[a, b] -= both / 2 if a == b else both
+    slots = np.array([loading.slot for loading in motion.loadings])
+    columns = np.array([loading.column for loading in motion.loadings])
+    for s, t in precision.sparsity.pairs:
+        one, other = np.flatnonzero(slots == s), np.flatnonzero(slots == t)
+        both = (columns[one] * (information * precision.between(s, t))) @ columns[other].T
+        half[np.ix_(k + one, k + other)] -= both / 2 if s == t else both
     return half
 
 
-def mixture_hessian(rows: ConditionalLikelihood, points: Iterable[tuple[Motion, Floats]]) -> Floats:
+def mixture_hessian(
+    rows: ConditionalLikelihood, size: int, points: Iterable[tuple[Motion, Floats]]
+) -> Floats:
     """Of the sum over groups of log(sum over points of exp(h)), given each point's share of each group's sum."""
-    hessian: Floats | float = 0.0
+    hessian = np.zeros((size, size))
     mean: Floats | float = 0.0
+    summed = np.zeros((3, 3, len(rows.weights)))
     for motion, share in points:
         if share.max() < NEGLIGIBLE:
             continue
@@ -101,13 +107,15 @@ def mixture_hessian(rows: ConditionalLikelihood, points: Iterable[tuple[Motion, 
         slopes, curvature = rows.across(shift[None])[1][:, 0], rows.curvature(shift, multipliers)
         if (remote := multipliers[0] < NEGLIGIBLE).any():  # their derivatives can overflow
             slopes[:, remote] = curvature[:, :, remote] = 0
-        hessian += motion.hessian(curvature, multipliers[0] * in_shift(slopes))
+        summed += curvature
+        hessian += motion.random_hessian(curvature, multipliers[0] * in_shift(slopes))
         gradients = motion.gradients(members, slopes)
         if motion.drift is not None:
             gradients -= motion.v[:, None] * motion.drift
             hessian -= motion.drift.T @ (share[:, None] * motion.drift)
         hessian += gradients.T @ (weighted := share[:, None] * gradients)
         mean += weighted
+    hessian[: len(rows.layout), : len(rows.layout)] += rows.design.hessian(summed)
     return hessian - np.transpose(mean) @ mean
 
 
@@ -120,9 +128,14 @@ def information_at(
     multipliers = np.array([np.full(len(leverage), float(laplace)), at.A.times(at.adjoint), -leverage / 2])
     score = in_shift(at.further) + laplace * mode.terms.score
     half, changes = _through_multipliers(motion, at), _precision_changes(motion, at)
-    hessian = motion.hessian(rows.curvature(mode.shift, multipliers), score) + half + half.T
+    curvature = rows.curvature(mode.shift, multipliers)
+    hessian = motion.random_hessian(curvature, score) + half + half.T
+    hessian[: len(rows.layout), : len(rows.layout)] += rows.design.hessian(curvature)
     if nodes is None:
-        hessian += mode.precision.traces(changes, rough, rows.n_jobs) / 2 - drift.T @ drift
+        precision = mode.precision
+        estimated = rough and precision.sparsity.costly
+        traces = precision.estimated_traces(changes) if estimated else precision.traces(changes, rows.n_jobs)
+        hessian += traces / 2 - drift.T @ drift
     else:
         relative = changes * nodes.spread[:, None] ** 2
         hessian += relative.T @ (relative * (0.75 * nodes.emphasis[:, None] - 0.25))
@@ -131,5 +144,5 @@ def information_at(
             Motion(rows.design, at.A, loadings, mode.v + node * nodes.spread, drift + node * widening)
             for node in nodes.standard
         )
-        hessian += mixture_hessian(rows, zip(motions, nodes.shares, strict=True))
+        hessian += mixture_hessian(rows, len(at.x), zip(motions, nodes.shares, strict=True))
     return -(hessian + hessian.T) / 2

@@ -219,7 +219,8 @@ class MarginalLikelihood:
         """A better start than x, whose fixed part was fitted without random effects and whose Lambdas are diagonal.
 
         Without the effects, a level's score has variance I + t I^2, where I is its information and t the factor by
-        which the effects' variance is out. Ignoring them also shrank the thresholds and location effects.
+        which the effects' variance is out. Ignoring them also shrank the thresholds and location effects, and to a
+        lesser degree this estimate.
         """
         A, layout = self._move_to(x), self.rows.layout
         terms = self.rows.terms(np.zeros(len(self.rows.weights)))
@@ -236,7 +237,7 @@ class MarginalLikelihood:
         growth = (1 - min(variance / layout.family.link.kind.variance, 0.75)) ** -0.5
         guess = x.copy()
         guess[: layout.blocks[1].stop] *= growth
-        guess[len(layout) :] *= growth * np.sqrt([ratios[loading.slot] for loading in self.loadings])
+        guess[len(layout) :] *= np.sqrt([growth * ratios[loading.slot] for loading in self.loadings])
         return guess if np.isfinite(guess).all() else x
 
     def leaves_no_noise(self, x: Floats) -> bool:

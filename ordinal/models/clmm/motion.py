@@ -49,11 +49,13 @@ class Motion:
             total += shares.through(in_shift(slopes), self.A, self.drift)
         return total
 
-    def hessian(self, curvature: Floats, score: Floats) -> Floats:
-        """Of a sum over the rows, given its curvature and its score in the shift, with v taken as linear."""
+    def random_hessian(self, curvature: Floats, score: Floats) -> Floats:
+        """Of a sum over the rows, given its curvature and its score in the shift, with v taken as linear.
+
+        It leaves out the design's own Hessian, for which the curvatures at several points can be added first.
+        """
         k, slopes = len(self.design.layout), in_shift(curvature)
         bend, half = in_shift(slopes), np.zeros((k + len(self.loadings),) * 2)
-        half[:k, :k] = self.design.hessian(curvature) / 2
         half[k:, :k] = [self.design.gradient(slopes * moved) for moved in self._by_loading]
         half[k:, k:] = (self._by_loading * bend) @ self._by_loading.T / 2
         if self.drift is not None:

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas
 
 from ordinal._types import Floats, Ints
 from ordinal.kernels.elimination import Pattern
@@ -16,7 +15,7 @@ from ordinal.threads import in_order
 
 LARGE_SQUARE = 150  # dense columns, from which their cubic cost outweighs that of the rows
 PROBES = 16
-HELD = 2**26  # numbers that the traces may keep at once
+HELD = 2**27  # numbers that the traces may keep at once
 
 
 class Sparsity:
@@ -63,6 +62,18 @@ class Sparsity:
         values[self.touched] = at_touched
         return values
 
+    @cached_property
+    def unfolded(self) -> sparse.csr_array:
+        """The whole symmetric matrix, each of whose entries says which of the touched places holds it."""
+        rows, columns = np.empty((2, len(self.touched)), dtype=np.int32)
+        diagonal = np.searchsorted(self.touched, self.diagonal)
+        rows[diagonal] = columns[diagonal] = np.arange(self.size)
+        for (s, t), at in zip(self.pairs, self.pair_slots.index, strict=True):
+            rows[at], columns[at] = self.index[s], self.index[t]
+        beside = np.flatnonzero(rows != columns)
+        places = np.r_[rows, columns[beside]], np.r_[columns, rows[beside]]
+        return sparse.csr_array((np.r_[np.arange(len(rows)), beside], places), (self.size, self.size))
+
     def factor(self, entries: Floats, weights: Floats) -> "Precision | None":
         """None unless positive definite."""
         values = self.embedded(self.products(entries).gathered(weights))
@@ -79,7 +90,8 @@ class Precision:
 
     def solve(self, rhs: Floats) -> Floats:
         solution = np.array(rhs.T, order="C")
-        self.sparsity.pattern.solve(self.values, np.atleast_2d(solution))
+        self.sparsity.pattern.forward(self.values, np.atleast_2d(solution))
+        self.sparsity.pattern.backward(self.values, np.atleast_2d(solution))
         return np.ascontiguousarray(solution.T)
 
     @cached_property
@@ -105,49 +117,41 @@ class Precision:
                 product[t] += known * entries[s]
         return product
 
-    def _square(self, values: Floats) -> Floats:
-        order = self.sparsity.n_dense
-        return values[self.sparsity.pattern.n_sparse :].reshape(order, order).T
-
-    @cached_property
-    def _probes(self) -> Floats:
-        """Fixed random signs, whose mean outer product is near the identity, times the square's L^-T."""
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (self.sparsity.n_dense, PROBES))
-        return blas.dtrsm(PROBES**-0.5, self._square(self.values), signs, lower=True, trans_a=True)
-
-    def _followed(self, change: Floats, rough: bool) -> tuple[Floats, Floats, Floats]:
+    def _followed(self, change: Floats) -> tuple[Floats, Floats, Floats]:
         """A change's sparse part, that part weighted, and its whitened square."""
         pattern, change = self.sparsity.pattern, self.sparsity.embedded(change)
         weighted = pattern.follow(self.values, self.inverse, change)
-        if rough:
-            probed = blas.dsymm(1.0, self._square(change), self._probes, lower=True)
-            whitened = blas.dtrsm(1.0, self._square(self.values), probed, lower=True).ravel()
-        else:
-            whitened = pattern.whiten(self.values, change)
-        return change[: pattern.n_sparse], weighted, whitened
+        return change[: pattern.n_sparse].copy(), weighted, pattern.whiten(self.values, change)
 
-    def traces(self, changes: Floats, rough: bool = False, n_jobs: int | None = None) -> Floats:
-        """trace(H^-1 C H^-1 D) for all pairs of changes, which are the columns of an array over the touched places.
-
-        With `rough`, the part of a costly square is estimated, in quadratic time.
-        """
+    def traces(self, changes: Floats, n_jobs: int | None = None) -> Floats:
+        """trace(H^-1 C H^-1 D) for all pairs of changes, which are the columns of an array over the touched places."""
         sparsity, count = self.sparsity, changes.shape[1]
-        rough, n_jobs = rough and sparsity.costly, n_jobs if sparsity.costly else 1
-        n_sparse, order = sparsity.pattern.n_sparse, sparsity.n_dense
-        n_whitened = order * PROBES if rough else order * (order + 1) // 2
-        matrix = np.zeros((count, count))
+        n_sparse, n_whitened = sparsity.pattern.n_sparse, sparsity.n_dense * (sparsity.n_dense + 1) // 2
+        matrix, n_jobs = np.zeros((count, count)), n_jobs if sparsity.costly else 1
         # Where not all can be held, the later ones are followed again for each batch.
         for batch in slices(count, max(HELD // (2 * n_sparse + n_whitened), 8)):
             size = batch.stop - batch.start
             plain, weighted, whitened = (
                 np.empty((size, width)) for width in (n_sparse, n_sparse, n_whitened)
             )
-            found = in_order(
-                lambda k: self._followed(changes[:, k], rough), range(batch.start, count), n_jobs
-            )
+            found = in_order(self._followed, list(changes.T[batch.start :]), n_jobs)
             for k in range(size):
                 plain[k], weighted[k], whitened[k] = next(found)
             matrix[batch, batch] = plain @ weighted.T + whitened @ whitened.T
             for k, (own, _, square) in enumerate(found, batch.stop):
                 matrix[k, batch] = matrix[batch, k] = weighted @ own + whitened @ square
         return matrix
+
+    def estimated_traces(self, changes: Floats) -> Floats:
+        """Hutchinson's estimate of the traces, from fixed random signs. Its time is quadratic in the dense columns."""
+        pattern, unfolded = self.sparsity.pattern, self.sparsity.unfolded
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (PROBES, pattern.size))
+        pattern.backward(self.values, probes)
+        probes, change = np.ascontiguousarray(probes.T), unfolded.astype(float)
+        images = np.empty((changes.shape[1], PROBES, pattern.size))
+        for image, at_touched in zip(images, changes.T, strict=True):
+            change.data = at_touched[unfolded.data]
+            image[:] = (change @ probes).T
+        pattern.forward(self.values, images.reshape(-1, pattern.size))
+        flat = images.reshape(len(images), -1)
+        return flat @ flat.T / PROBES
