@@ -32,4 +32,3 @@ cdef void intervals(Link link, Py_ssize_t n, const double* lower, const double* 
 ctypedef double (*TwistFunction)(double u, double slope, double bend) noexcept nogil
 
 cdef TwistFunction twist_named(str name) except NULL
-cdef void cauchit_tails(Py_ssize_t n, const double* u, double* below, double* above, Ends* out) noexcept nogil

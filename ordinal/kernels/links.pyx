@@ -177,7 +177,7 @@ cdef Link link_named(str name, double shape) except *:
     if name == "loglog":
         return Link(loglog_point, loglog_tails, shape)
     if name == "cauchit":
-        return Link(cauchit_point, NULL, shape)
+        return Link(cauchit_point, cauchit_tails, shape)
     if name == "aranda-ordaz":
         return Link(aranda_ordaz_point, NULL, shape)
     if name == "log-gamma":

@@ -8,7 +8,7 @@ of the inverse scale times a function of the scaled ends, from which the derivat
 from libc.math cimport INFINITY, fabs
 
 from ordinal.kernels.links cimport (
-    BLOCK, Ends, Intervals, Link, TwistFunction, cauchit_tails, intervals, link_named, twist_named,
+    BLOCK, Ends, Intervals, Link, TwistFunction, intervals, link_named, twist_named,
 )
 
 cdef enum Output:
@@ -159,8 +159,6 @@ cdef class ShiftedRows:
         if ends.shape[0] != 2 or not ends.shape[1] == inverse_scale.shape[0] == weights.shape[0]:
             raise ValueError("the ends, scales and weights do not match")
         self.link, self.twist = link_named(link, 0), twist_named(link)
-        if link == "cauchit":
-            self.link.tails = cauchit_tails
         self.ends, self.inverse_scale, self.weights = ends, inverse_scale, weights
 
     cdef int fill(self, Output output, Py_ssize_t count, const double[:, ::1] shifts, const double* multipliers,

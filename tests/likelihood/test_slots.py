@@ -86,3 +86,16 @@ def test_rows_that_break_an_alias_are_caught():
     fit = clm("y ~ region + g", DATA)
     with pytest.warns(UserWarning, match="1 row"):
         fit.predict(pd.DataFrame({"region": ["0", "4"], "g": ["0", "0"]}))
+
+
+def test_mixed_models_use_slots_too(monkeypatch):
+    data = DATA.assign(y=np.minimum(DATA.y + DATA.h.cat.codes % 2, 3))
+
+    def numbers():
+        fit = ordinal.clmm("y ~ g + x + (1 | h)", data, scale="~ z")
+        return [fit.params, fit.bse, fit.get_prediction(data[:9], random="average").se]
+
+    compact = numbers()
+    monkeypatch.setattr(matrix, "WIDE", 10**6)
+    for own, other in zip(compact, numbers(), strict=True):
+        assert_allclose(own, other, rtol=1e-5, atol=1e-6)

@@ -6,21 +6,23 @@ them, as 3 x rows, and a "curvature" is 3 x 3 x rows.
 
 import numpy as np
 
-from ordinal._types import Floats
+from ordinal._types import Floats, Matrix
 from ordinal.kernels.slots import Slots
+from ordinal.likelihood.curvature import dense
 from ordinal.likelihood.families import pad
 from ordinal.likelihood.layout import Layout
 from ordinal.likelihood.pointwise import Pointwise
-from ordinal.likelihood.rows import Rows, slices
+from ordinal.likelihood.rows import Rows
 from ordinal.models.clmm.row_matrix import RowMatrix
-
-CACHED = 2**15  # numbers of a design that are weighted at a time
 
 
 class FixedDesign:
     def __init__(self, layout: Layout, rows: Rows) -> None:
         self.layout, columns = layout, Pointwise(layout, np.zeros(len(layout)), rows)
-        self.location, self.scale = map(np.ascontiguousarray, (columns.location, columns.scale))
+        self.columns, self.scale = columns.columns, np.ascontiguousarray(columns.scale)
+        self.location: Matrix = (
+            self.columns.matrix if self.columns.has_slots else np.ascontiguousarray(columns.location)
+        )
         self.offset, self.inverse_scale = columns.shift, columns.inverse_scale
         # The ends pick from a table of nominal columns x thresholds, with an infinite threshold on each side.
         nominal = np.ascontiguousarray(columns.nominal.T)
@@ -51,7 +53,7 @@ class FixedDesign:
         parts = [self._by_alpha(shares.crossed(slopes[0], lower) + shares.crossed(slopes[1], upper))]
         for design, weights in ((self.location, slopes[0] + slopes[1]), (self.scale, slopes[2])):
             if design.shape[1]:
-                parts.append(shares.weighted_transpose(weights) @ design)
+                parts.append(dense(shares.weighted_transpose(weights) @ design))
         return np.hstack(parts)
 
     def hessian(self, curvature: Floats) -> Floats:
@@ -59,14 +61,7 @@ class FixedDesign:
         matrix, by_location = np.zeros((len(self.layout),) * 2), curvature[0] + curvature[1]
         by_table = self.gradients(lower, curvature[0]) + self.gradients(upper, curvature[1])
         matrix[:, alpha] = self._by_alpha(by_table.T)
-        matrix[beta, beta] = _weighted_product(self.location, by_location[0] + by_location[1], self.location)
-        matrix[zeta, beta] = _weighted_product(self.scale, by_location[2], self.location)
-        matrix[zeta, zeta] = _weighted_product(self.scale, curvature[2, 2], self.scale)
+        matrix[beta, beta] = self.columns.gram(by_location[0] + by_location[1])
+        matrix[zeta, beta] = self.columns.after(self.scale.T * by_location[2])
+        matrix[zeta, zeta] = (self.scale.T * curvature[2, 2]) @ self.scale
         return np.tril(matrix) + np.tril(matrix, -1).T
-
-
-def _weighted_product(left: Floats, weights: Floats, right: Floats) -> Floats:
-    total = np.zeros((left.shape[1], right.shape[1]))
-    for rows in slices(len(left), max(CACHED // left.shape[1], 512)) if total.size else []:
-        total += (left[rows] * weights[rows, None]).T @ right[rows]
-    return total
