@@ -23,7 +23,13 @@ CASES = {
 def test_agrees_with_the_reference(key):
     case = CASES[key]
     names = {"np": np, **{name: getattr(ordinal, name) for name in ordinal.__all__}}
-    names.update({name: table(name) for name in TABLES & set(re.findall(r"\w+", case["call"]))})
+    names.update(
+        {
+            name: table(name)
+            for name in TABLES
+            & set(re.findall(r"\w+", " ".join([case["call"], *(e["of"] for e in case["expect"])])))
+        }
+    )
     names["fit"] = eval(case["call"], names)
     for expected in case["expect"]:
         got, want = (np.ravel(np.asarray(v, float)) for v in (eval(expected["of"], names), expected["value"]))

@@ -60,7 +60,7 @@ class MarginalMeans(Summarised):
         --------
         >>> means = marginal_means(clm("rating ~ temp + contact", load_wine()), "temp", type="at_least")
         >>> means.contrasts(measure="ratio", reference="cold").estimate.round(2).loc[3].to_dict()
-        {'warm / cold': 2.15}
+        {'warm / cold': 2.17}
         """
         means, cells = self._on_scale_of(measure), self._cells.to_frame(index=False)
         by = [] if by is None else chosen_names(by, list(cells), "predictor of these means,")

@@ -35,7 +35,7 @@ def test_a_mean_of_merged_numbers_states_them(wine):
 
 def test_a_test_within_an_interaction_says_where(wine):
     fit = clm("rating ~ temp * contact", wine)
-    assert "at zero or their first level" in str(fit.wald_test("temp"))
+    assert "at zero or their first level" in fit.wald_test("temp").notes[0]
     assert not fit.wald_test("temp:contact").notes and not fit.wald_test(["temp", "temp:contact"]).notes
 
 

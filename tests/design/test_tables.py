@@ -23,7 +23,7 @@ def clean():
     return data.assign(
         first=teams[first],
         second=teams[(first + rng.integers(1, 5, size=n)) % 5],
-        judge=data.y + rng.integers(9, size=n),
+        judge=2 * data.y + rng.integers(18, size=n),
         race=np.arange(n) // 4,
         match=np.arange(n) // 2,
         w=rng.integers(1, 4, size=n),
@@ -154,10 +154,10 @@ def test_the_limit_follows_a_cap_on_the_process():
 import resource, numpy as np, ordinal
 resource.setrlimit(resource.RLIMIT_DATA, (3 * 10**9, 3 * 10**9))
 row = np.arange(100_000)
-ordinal.clm("y ~ factor(id)", {"id": row // 40, "y": row % 3})
+ordinal.clm("y ~ factor(id)", {"id": row // 10, "y": row % 3})
 """
     error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
-    assert "over the limit of 1.5 GB. The term 'factor(id)' alone has 2,499 columns" in error
+    assert "over the limit of 1.5 GB. The term 'factor(id)' alone has 9,999 columns" in error
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def test_a_product_that_loses_its_variables_warns(right):
 
 def test_an_intercept_in_brackets_reaches_the_models():
     data = ratings().assign(match=np.arange(300) // 2, judge=np.arange(300) % 10)
-    fit = goal_model("y ~ (0 + x1) * x2", data, match="match")
+    fit = goal_model("y ~ (0 + x1) * x2", data, match="match", cov_type="HC0")
     assert fit.params.index.tolist() == ["x1", "x2", "x1:x2"]
     assert "Intercept" not in fit.update("~ x3 + .").params
     data["y"] = np.digitize(data.y + data.x1 * (data.judge - 4.5) / 3, [1.5, 2.5, 3.5])

@@ -63,6 +63,9 @@ class SelectedColumns(Design):
         others = self._whole.with_terms(self.terms[1:], frame).columns(frame)
         return [*(chosen.toarray() if sparse.issparse(chosen) else chosen).T, *others]
 
+    def compact_columns(self, frame: Frame) -> list[Floats]:
+        return self.columns(frame)
+
     def with_terms(self, terms: Sequence[Term], frame: Frame) -> Design:
         plain = super().with_terms(terms, frame)
         own = dict(zip(self.terms, zip(self.fixed_codings, self.kept, strict=True), strict=True))

@@ -80,7 +80,7 @@ def test_a_design_of_rows_or_of_clusters_is_the_sandwich():
     assert_allclose(clm("y ~ x1", DATA, survey=Survey("w")).bse, clm("y ~ x1", DATA, **plain).bse)
     both = ["stratum", "psu"]
     assert_allclose(
-        clm("y ~ .", DATA, survey=Survey("w", psu=DATA.groupby(both).ngroup())).bse,
+        clm("y ~ . - stratum - psu", DATA, survey=Survey("w", psu=DATA.groupby(both).ngroup())).bse,
         clm("y ~ .", DATA, groups=both, **plain).bse,
     )
 

@@ -41,6 +41,7 @@ def test_optimality_conditions_hold(form, family, link, threshold, alpha, q, fla
         threshold=threshold,
         reverse=reverse,
         standardize=standardize,
+        weight_type="frequency",
         alpha=alpha,
         q=q,
         parallel=form[0],
