@@ -9,6 +9,7 @@ from ordinal.messages import ConvergenceWarning, warn
 from ordinal.models.clm.model import OrdinalModel
 from ordinal.models.clm.result import OrdinalResult
 from ordinal.models.clmm.result import MixedResult
+from ordinal.models.pairs.drift_result import DriftResult
 from ordinal.models.pairs.result import PairResult
 from ordinal.models.races.result import RaceResult
 
@@ -16,6 +17,7 @@ _KINDS = {
     OrdinalResult: "an ordinal regression",
     MixedResult: "the result of clmm",
     PairResult: "a model of paired comparisons",
+    DriftResult: "the result of btl with time=",
     RaceResult: "the result of harsm or hensm",
     Path: "a path of penalised fits",
     Tuned: "the result of a cross-validation",

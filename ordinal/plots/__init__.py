@@ -9,6 +9,7 @@ from ordinal.plots.fits import (
     slices,
 )
 from ordinal.plots.groups import caterpillar, ranking
+from ordinal.plots.histories import history
 from ordinal.plots.paths import n_terms, path, term_sizes, validation
 from ordinal.plots.planning import power
 
@@ -16,6 +17,7 @@ __all__ = [
     "calibration",
     "caterpillar",
     "coefficients",
+    "history",
     "n_terms",
     "observed_expected",
     "path",

@@ -13,6 +13,7 @@ from ordinal.base.result import announced
 from ordinal.design.tables import Table
 from ordinal.messages import check_choice
 from ordinal.models.pairs.arguments import pair_fields
+from ordinal.models.pairs.drift_model import DriftModel, checked_drift
 from ordinal.models.pairs.model import PairModel
 from ordinal.models.pairs.result import PairResult
 
@@ -29,6 +30,8 @@ def btl(
     subject_objects: Any = None,
     order: PerRow | None = None,
     order_effect: str = "global",
+    time: PerRow | None = None,
+    drift: float | str | None = None,
     link: str = "logit",
     ties: str = "ordinal",
     levels: Sequence[Any] | None = None,
@@ -64,6 +67,12 @@ def btl(
         1 where the first object has the advantage of order or home ground, -1 where the second has, else 0.
     order_effect : {"global", "each", "each_centered"}
         One advantage for all; that of the object which has it; or half of each object's.
+    time : str or array, optional
+        When each comparison was made: numbers or dates. An object then has an ability at each time at which it
+        plays, which the result's `history` lists. `ridge` penalises its first.
+    drift : float or "auto", optional
+        The standard deviation of an ability's change in one unit of time, or for dates in a year. By default,
+        or with ``"auto"``, the one with the highest marginal likelihood.
     link : {"logit", "probit"}
     ties : {"ordinal", "half"}
         A tie is the middle of three levels, with a probability of its own; or half a win in a binary model.
@@ -102,9 +111,11 @@ def btl(
     if ridge and method == "firth":
         raise ValueError('Use ridge= or method="firth", not both.')
     covariance = Covariance.of(cov_type, groups, weight_type)
-    model = PairModel(
-        **pair_fields(call, groups) | {"covariance": covariance}, method=method, ridge=float(ridge)
-    )
+    fields = pair_fields(call, groups) | {"covariance": covariance, "method": method, "ridge": float(ridge)}
+    if time is None and drift is None:
+        model = PairModel(**fields)
+    else:
+        model = DriftModel(**fields, drift=checked_drift(time, drift))
     if not ridge:
         model.refuse_confounded("penalise them with ridge=")
     return cast(PairResult, announced(model.fit()))

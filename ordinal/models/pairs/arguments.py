@@ -6,6 +6,7 @@ from ordinal.base.call import Call
 from ordinal.base.covariance import Covariance
 from ordinal.design.matrix import Design
 from ordinal.design.reader import TableReader
+from ordinal.design.times import Clock
 from ordinal.likelihood.families import Family
 from ordinal.likelihood.links import Link
 from ordinal.messages import check_choice
@@ -40,7 +41,7 @@ def pair_fields(call: Call, unit: Any = None) -> dict[str, Any]:
     columns = PairColumns(*(options[name] for name in ("first", "second", "subject", "order")))
     if options["order_effect"] != "global" and not columns.has_order:
         raise ValueError("order_effect needs order=: True, or the column that says who has the advantage.")
-    reserved = [*vars(columns).values(), options["weights"], options["subset"], unit]
+    reserved = [*vars(columns).values(), options["weights"], options["subset"], unit, options.get("time")]
     reader = TableReader(call.table, options["subset"], reserved)
     given = reader.response(call.formula, options["levels"], options["na_values"])
     # Cross-validation is not misled by the scale of the weights, as criteria are.
@@ -50,6 +51,10 @@ def pair_fields(call: Call, unit: Any = None) -> dict[str, Any]:
         "weights": reader.weights(options["weights"], weight_type),
         "unit": None if unit is None else reader.labels("groups", unit),
     }
+    timing = {}
+    if (time := options.get("time")) is not None:
+        clock, ticks = Clock.of(time if isinstance(time, str) else "time", call.table.values("time", time))
+        timing["clock"], extras["time"] = clock, reader.require(clock.name, ticks)
     comparisons, formula = columns.read(reader, call.formula, tables, **extras)
     given, doubts = read_as_votes(reader.picked(given), columns.first, columns.second)
     whole, notes = symmetric_response(given)
@@ -72,5 +77,6 @@ def pair_fields(call: Call, unit: Any = None) -> dict[str, Any]:
         "covariance": Covariance.of(None, None, weight_type),
         "family": Family(link=Link(options["link"])),
         "control": Control(max_iter=options["max_iter"]),
+        **timing,
         **design_fields(comparisons, pairs),
     }

@@ -152,6 +152,21 @@ class SparseLikelihood:
         )
         return Evaluation(sums.loglik, sums.gradient(self.thresholds), information)
 
+    def with_sparse_matrix(self, x: Floats) -> Evaluation:
+        """With the information as a sparse array."""
+        sums = self.sums(x, self.rows.y, self.rows.weights)
+        if not np.isfinite(sums.loglik):
+            return Evaluation(-np.inf, x, None)
+        design, border = self.rows.matrix.copy(), self.thresholds.dense.T @ sums.cross[:, 0]
+        own = replace(sums, cross=sums.cross[:, :, :0], corner=np.zeros((0, 0))).information(self.thresholds)
+        corner = design.T @ (sparse.diags_array(sums.corner) @ design)
+        blocks = [
+            [sparse.csr_array(part) for part in row] for row in ((own.matrix, border), (border.T, corner))
+        ]
+        return Evaluation(
+            sums.loglik, sums.gradient(self.thresholds), sparse.block_array(blocks, format="csr")
+        )
+
     def _ends(self, upper: bool) -> sparse.csr_array:
         """Each row's predictor u at one end of its level, as a form in the parameters."""
         J = np.pad(self.thresholds.dense, [(1, 1), (0, 0)])

@@ -38,7 +38,7 @@ class PairMaximum(NamedTuple):
         return self.likelihood.sums(self.parameters, rows.y, rows.weights).loglik
 
 
-def _start(likelihood: SparseLikelihood, size: int) -> Floats:
+def start_of(likelihood: SparseLikelihood, size: int) -> Floats:
     thresholds, rows = likelihood.thresholds, likelihood.rows.untied()
     counts = np.bincount(rows.y, rows.weights, len(thresholds) + 1)
     alpha = thresholds.nearest(likelihood.family.null_thresholds(counts + counts[::-1]))
@@ -64,7 +64,7 @@ def maximum(
 ) -> PairMaximum:
     rows = likelihood.rows
     basis, estimable = _basis(likelihood, estimable_columns(rows.gram(rows.weights), gauges), gauges)
-    start, unit, rough = _start(likelihood, basis.shape[1]), rows.weights.mean(), 0
+    start, unit, rough = start_of(likelihood, basis.shape[1]), rows.weights.mean(), 0
     if (
         rows.size > MANY
         and estimable.all()
@@ -73,7 +73,7 @@ def maximum(
     ):
         # Most steps can do without the matrix, which costs many passes over the rows to build and factor.
         pilot = newton(
-            _without_matrix(likelihood, gauges, 20), _start(likelihood, len(likelihood)), PILOT, unit
+            _without_matrix(likelihood, gauges, 20), start_of(likelihood, len(likelihood)), PILOT, unit
         )
         start = np.delete(pilot.x, [likelihood.thresholds.size + columns[-1] for columns, _ in gauges])
         rough = pilot.iterations
@@ -100,5 +100,5 @@ def ridge_maximum(
     else:
         objective = ridged(_without_matrix(likelihood, gauges, 5000), penalty)
         basis = sparse.eye_array(len(likelihood), format="csr")
-    solution = newton(objective, _start(likelihood, basis.shape[1]), control, rows.weights.mean())
+    solution = newton(objective, start_of(likelihood, basis.shape[1]), control, rows.weights.mean())
     return PairMaximum(likelihood, solution, basis, estimable)
