@@ -52,7 +52,7 @@ def _look_like_dates(numbers: Floats) -> bool:
 @storable("clock")
 @dataclass(frozen=True)
 class Clock:
-    """Turns a column of times into ticks and back. A date's ticks are microseconds since 1970, in UTC if it has a zone."""
+    """Turns times into ticks and back. A date's ticks are microseconds since 1970, in UTC if it has a zone."""
 
     name: str
     dates: bool

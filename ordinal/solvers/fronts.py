@@ -109,7 +109,7 @@ def _block(places: Ints, width: int) -> Ints:
 
 @dataclass(frozen=True)
 class Factor:
-    """H = L L'. For each front, `roots` has the inverse of L's diagonal block, and `sides` the block of L' beside it."""
+    """H = L L'. For each front, `roots` has the inverse of L's diagonal block, and `sides` the rest of L'."""
 
     fronts: list[Front]
     roots: list[Floats]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ordinal._types import Bools, Floats
+from ordinal.base.connectivity import dominance
 from ordinal.base.diagnostics import Diagnostics, Trouble
 from ordinal.base.estimates import Estimates
 from ordinal.base.result import Fitted
@@ -16,16 +17,15 @@ from ordinal.base.starts import Start
 from ordinal.design.times import Clock
 from ordinal.likelihood.curvature import Dense
 from ordinal.messages import counted, listing
-from ordinal.models.pairs.connectivity import dominance
 from ordinal.models.pairs.drift_choice import best_drift
 from ordinal.models.pairs.drift_form import DriftForm
 from ordinal.models.pairs.drift_result import DriftResult
-from ordinal.models.pairs.gauges import estimable_columns
 from ordinal.models.pairs.maximiser import start_of
 from ordinal.models.pairs.model import PairModel
 from ordinal.models.pairs.result import PairResult
 from ordinal.models.pairs.timeline import Timeline
 from ordinal.models.pairs.walk import WalkInformation, WalkPosterior
+from ordinal.solvers.gauges import estimable_columns
 from ordinal.solvers.newton import Solution, newton
 from ordinal.threads import single_threaded_blas
 
