@@ -8,17 +8,17 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ordinal._types import Floats, Seed
+from ordinal._types import Floats, PerRow, Seed
 from ordinal.analysis.requirements import model_of
 from ordinal.analysis.scoring import MEASURES, SCORES, Scored, scored
-from ordinal.base.folds import Cases, LeaveOneOut, Split, splits
+from ordinal.base.folds import Cases, LeaveOneOut, Periods, Split, periods, splits
 from ordinal.base.model import Model
 from ordinal.base.path import Tuned, chosen_fit
 from ordinal.base.result import Fitted, Result
 from ordinal.base.scores import Forecast
 from ordinal.base.selection import chosen_afresh, selections, with_chosen_terms
 from ordinal.base.summary import Summarised, Summary
-from ordinal.messages import check_choice, check_count, listing, warn
+from ordinal.messages import check_choice, check_count, counted, listing, warn
 from ordinal.models.clmm.result import MixedResult
 from ordinal.models.races.model import RaceModel
 from ordinal.parallel import generators, run_all
@@ -81,6 +81,8 @@ def evaluate(
     test_size: float = 0.2,
     repeats: int = 1,
     n_boot: int = 200,
+    time: PerRow | None = None,
+    start: Any = None,
     merge: Mapping[Any, Sequence[Any]] | Sequence[Sequence[Any]] | None = None,
     seed: Seed = None,
     n_jobs: int | None = None,
@@ -92,16 +94,23 @@ def evaluate(
     ----------
     fit : result
         Whatever chose it is repeated in each training set: tuning, `step`, or `select` by a criterion.
-    method : {"in_sample", "jackknife", "split", "kfold", "optimism"}
+    method : {"in_sample", "jackknife", "split", "kfold", "optimism", "forward"}
         ``"optimism"`` is Efron's bootstrap correction of the in-sample scores. The rows of a race, match or
-        cluster stay together.
+        cluster stay together. ``"forward"`` predicts each period from a fit to all earlier rows, and leaves out
+        comparisons with an object that those lack.
     folds : int, labels or scikit-learn splitter
+        For ``"forward"``: the most periods, which are single times if there are no more of those; or a list of
+        the times at which they start.
     test_size : float
         The share held out by ``"split"``.
     repeats : int
         How often to draw the split or the folds.
     n_boot : int
         The number of samples for ``"optimism"``.
+    time : str or array, optional
+        For ``"forward"``: numbers or dates. By default the fit's own `time`.
+    start : number or date, optional
+        The first time to predict. By default that of the middle row.
     merge : dict or list of lists, optional
         Categories to pool before scoring, such as ``{"low": [1, 2], "high": [4, 5]}``.
     seed, n_jobs, progress
@@ -119,7 +128,9 @@ def evaluate(
     >>> round(evaluate(fit, "jackknife").log_loss, 2)
     1.29
     """
-    check_choice("method", method, ("in_sample", "jackknife", "split", "kfold", "optimism"))
+    check_choice("method", method, ("in_sample", "jackknife", "split", "kfold", "optimism", "forward"))
+    if method != "forward" and (time is not None or start is not None):
+        raise ValueError('time and start go with the method "forward".')
     check_count("repeats", repeats)
     check_count("n_boot", n_boot, 2)
     model, rng = model_of(fit, "evaluate", Fitted), np.random.default_rng(seed)
@@ -129,6 +140,8 @@ def evaluate(
         return _reported(method, model, _score(model, [model.forecast(chosen)], merge), [], remarks)
     if method == "optimism":
         return _corrected(model, fit, merge, generators(rng, n_boot), n_jobs, progress)
+    if method == "forward":
+        return _forward(model, fit, periods(model, time, start, folds), merge, n_jobs, progress)
     one_by_one = method == "jackknife" or method == "kfold" and isinstance(folds, str) and folds == "loo"
     divisions: list[Split] | LeaveOneOut
     if method == "jackknife":
@@ -199,6 +212,34 @@ def _held_out(model: Model, fit: Fitted, split: Split) -> tuple[Forecast | None,
     return forecast, _trouble(refit, chosen, chosen_fit(fit))
 
 
+def _ahead(model: Model, fit: Fitted, split: Split) -> tuple[Forecast | None, str]:
+    if selections(model):  # their sources need the model's own objects
+        return _held_out(model, fit, split)
+    rows = np.flatnonzero(split.train + split.test)
+    return _held_out(model.narrowed(rows), fit, Split(split.train[rows], split.test[rows]))
+
+
+def _forward(
+    model: Model, fit: Fitted, future: Periods, merge: Any, n_jobs: int | None, progress: bool
+) -> Accuracy:
+    divisions, unknown = [], 0
+    for train, test in map(future.split, range(len(future.starts))):
+        known = test * model.predictable(train)
+        unknown += int((test - known).sum())
+        divisions += [Split(train, known)] * bool(known.any())
+    if not divisions:
+        raise ValueError("Every later comparison has an object that the earlier ones lack.")
+    outcomes = run_all(partial(_ahead, model, fit), divisions, len(divisions), "refits", n_jobs, progress)
+    forecasts, notes = _successes(outcomes)
+    remarks = [
+        f"{counted(len(divisions), 'period')} from {future.name} = {future.starts[0]} on, each predicted from all "
+        "earlier rows.",
+        *[f"Left out, for an object not seen before: {counted(unknown, 'comparison')}."] * bool(unknown),
+        *_repeated(model, fit),
+    ]
+    return _reported("forward", model, _score(model, forecasts, merge), notes, remarks)
+
+
 def _optimism(
     model: Model, fit: Fitted, cases: Cases, merge: Any, rng: np.random.Generator
 ) -> tuple[Floats | None, str]:
@@ -219,6 +260,7 @@ def _optimism(
 def _corrected(
     model: Model, fit: Fitted, merge: Any, rngs: list[np.random.Generator], n_jobs: int | None, progress: bool
 ) -> Accuracy:
+    model.check_resampling()
     if "cases" not in model.resampling:
         raise ValueError(
             'The "optimism" method resamples cases, which does not suit this model: a group drawn twice '

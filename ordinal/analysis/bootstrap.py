@@ -110,6 +110,7 @@ def bootstrap(
     """
     model = model_of(fit, "bootstrap", Fitted)
     check_count("n_boot", n_boot, 2)
+    model.check_resampling()
     check_choice("method", method := method or model.resampling[0], model.resampling)
     if method == "parametric" and model.covariance.design is not None:
         raise ValueError('A parametric bootstrap would ignore the survey\'s design. Use method="cases".')

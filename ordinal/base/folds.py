@@ -16,6 +16,7 @@ import pandas as pd
 from ordinal._types import Floats, Ints, Seed
 from ordinal.base.model import Model
 from ordinal.base.survey import Replicated, Stratified
+from ordinal.design.times import Clock
 from ordinal.messages import check_count, check_fraction, counted, warn
 
 MOST_CASES = 10**7  # beyond which cases are divided by counts, not one by one
@@ -194,3 +195,63 @@ def splits(model: Model, folds: Any, seed: Seed) -> list[Split] | LeaveOneOut:
     if model.units is not None:
         _check_units(model, found)
     return found
+
+
+class Periods(NamedTuple):
+    """Row i falls in period[i], or at -1 before them all. `starts` has their first times, as text."""
+
+    period: Ints
+    name: str
+    starts: list[str]
+
+    def split(self, k: int) -> Split:
+        return Split((self.period < k).astype(float), (self.period == k).astype(float))
+
+
+def _times(model: Model, time: Any) -> tuple[Clock, Floats]:
+    if time is None:
+        if model.times is None:
+            raise ValueError('"forward" needs time=: the column that says when each row was observed.')
+        return model.times
+    clock, ticks = Clock.of(time if isinstance(time, str) else "time", model.frame.table.values("time", time))
+    ticks = ticks[model.frame.positions]
+    if (unknown := ~np.isfinite(ticks)).any():
+        raise ValueError(
+            f"{clock.name!r} is missing or infinite in {counted(unknown.sum(), 'row')} of the fit."
+        )
+    return clock, ticks
+
+
+def _even_cuts(ticks: Floats, first: float | None, count: int) -> Floats:
+    """Each time from the first on; or if they are more than `count`, those that part their rows most evenly."""
+    check_count("folds", count)
+    ordered = np.sort(ticks)
+    if first is None:
+        first = max(ordered[len(ordered) // 2], np.nextafter(ordered[0], np.inf))
+    later = ordered[ordered >= first]
+    distinct = np.unique(later)
+    return distinct if len(distinct) <= count else np.unique(later[np.arange(count) * len(later) // count])
+
+
+def periods(model: Model, time: Any, start: Any, folds: Any) -> Periods:
+    """`folds` is the most periods into which the rows from `start` on are divided, or a list of their starts."""
+    clock, ticks = _times(model, time)
+    if isinstance(folds, Integral):
+        cuts = _even_cuts(ticks, None if start is None else clock.tick("start", start), int(folds))
+    elif start is not None or np.ndim(folds) != 1:
+        raise ValueError(
+            'For "forward", folds is a number; or, in place of start, the times at which to refit.'
+        )
+    else:
+        cuts = np.unique([clock.tick("Each of folds", cut) for cut in folds])
+    if not len(cuts) or not ticks.min() < cuts[0] <= ticks.max():
+        raise ValueError(
+            f"Predicting forward needs rows both before the start and from it on, but {clock.name!r} runs from "
+            f"{clock.spell(ticks.min())} to {clock.spell(ticks.max())}."
+        )
+    period = np.searchsorted(cuts, ticks, side="right") - 1
+    if model.whole is not None:
+        labels = model.frame.extras.get(model.whole, model.units)
+        if (pd.Series(period).groupby(labels).nunique() > 1).any():
+            raise ValueError(f"{clock.name!r} divides a {model.whole}, whose rows must have the same time.")
+    return Periods(period, clock.name, list(map(clock.spell, cuts)))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Self
 
-from ordinal._types import Array, Floats, Ints
+from ordinal._types import Array, Bools, Floats, Ints
 from ordinal.base.call import Call
 from ordinal.base.covariance import Covariance
 from ordinal.base.diagnostics import Diagnostics
@@ -19,6 +19,7 @@ from ordinal.base.scores import Forecast
 from ordinal.base.starts import Start
 from ordinal.design.frame import Frame
 from ordinal.design.matrix import Design
+from ordinal.design.times import Clock
 from ordinal.formula.syntax import Term, sides, spell
 from ordinal.likelihood.conditioning import spans
 from ordinal.likelihood.curvature import dense
@@ -151,6 +152,23 @@ class Model(ABC, Generic[R]):
         whole = np.round(weights)  # 49 * (48 / 49) must stay a count
         frame = self.frame.assign(weights=np.where(np.abs(weights - whole) < 1e-14 * whole, whole, weights))
         return self.with_frame(frame if factors.all() else frame.take(np.flatnonzero(factors)))
+
+    @property
+    def times(self) -> tuple[Clock, Floats] | None:
+        """Each row's ticks, if the model has a time of its own."""
+        return None
+
+    def predictable(self, train: Floats) -> Bools:
+        """The rows that a fit to this sample can speak of: not those with an object that it has never seen."""
+        return np.ones(len(self.frame), dtype=bool)
+
+    def narrowed(self, rows: Ints) -> Self:
+        """Of some rows, and only the objects that they have."""
+        return self.with_frame(self.frame.take(rows))
+
+    def check_resampling(self) -> None:
+        """Stops if no bootstrap suits the model."""
+        return
 
     def simulated(self, result: R, rng: np.random.Generator) -> Self:
         """With a response drawn from the result."""

@@ -23,6 +23,7 @@ class Strengths:
     covariance: Floats | None
     df: float = np.inf
     notes: Sequence[str] = ()
+    why_no_errors: str = "This fit is penalised: it has point estimates only. Use bootstrap for intervals."
 
     @property
     def errors(self) -> Floats:
@@ -32,9 +33,7 @@ class Strengths:
 
     def check_errors(self) -> Floats:
         if self.covariance is None:
-            raise ValueError(
-                "This fit is penalised: it has point estimates only. Use bootstrap for intervals."
-            )
+            raise ValueError(self.why_no_errors)
         return self.covariance
 
     def take(self, rows: Ints) -> "Strengths":

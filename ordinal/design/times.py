@@ -44,6 +44,8 @@ def _are_numbers(text: pd.Series) -> bool:
 
 
 def _look_like_dates(numbers: Floats) -> bool:
+    if not np.isfinite(numbers).all():
+        return False
     year, month, day = numbers // 10000, numbers // 100 % 100, numbers % 100
     valid = (year >= 1800) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     return bool(valid.all() and not (numbers % 1).any() and len(np.unique(numbers // 100)) > 1)

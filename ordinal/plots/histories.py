@@ -8,13 +8,12 @@ import numpy as np
 
 from ordinal.analysis.requirements import check_kind
 from ordinal.models.pairs.drift_result import DriftResult
-from ordinal.plots.canvas import axes, legend, text
+from ordinal.plots.canvas import DASHES, axes, caption, confidence, group_colours, legend, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LEADERS = 5
-_DASHES = ("-", "--", ":", "-.")
 
 
 def history(
@@ -30,18 +29,20 @@ def history(
     table = fit.history(objects, alpha=alpha)
     time = table.columns[1]
     paths = {str(name): path for name, path in table.groupby("object", sort=False)}
-    ax = axes(ax, time, "ability, against the mean of those then active")
-    for k, name in enumerate(dict.fromkeys(map(str, np.atleast_1d(objects)))):
-        path, colour = paths[name], f"C{k % 10}"
-        marker, dashes = "o" if len(path) <= 12 else "", _DASHES[k // 10 % len(_DASHES)]
-        ax.plot(path[time], path["ability"], marker + dashes, color=colour, markersize=3, label=text(name))
-        if bands and "se" in path:
-            if len(path) > 1:
-                ax.fill_between(
-                    path[time], path["lower"], path["upper"], color=colour, alpha=0.12, linewidth=0
-                )
-            else:
-                ax.vlines(path[time], path["lower"], path["upper"], color=colour, alpha=0.4)
+    names, bands = list(dict.fromkeys(map(str, np.atleast_1d(objects)))), bands and "se" in table
+    ax = axes(ax, time, "ability")
+    for k, (name, colour) in enumerate(zip(names, group_colours(len(names)), strict=True)):
+        path = paths[name]
+        style: dict[str, Any] = {
+            "linestyle": DASHES[k % len(DASHES)],
+            "marker": "o" * (len(path) <= 12),
+            "markersize": 3,
+        }
+        ax.plot(path[time], path["ability"], color=colour, label=text(name), **style)
+        if bands and len(path) > 1:
+            ax.fill_between(path[time], path["lower"], path["upper"], color=colour, alpha=0.12, linewidth=0)
+        elif bands:
+            ax.vlines(path[time], path["lower"], path["upper"], color=colour, alpha=0.4)
     if table[time].dtype.kind == "M":
         from matplotlib.dates import ConciseDateFormatter
 
@@ -49,4 +50,5 @@ def history(
     elif table[time].dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
     legend(ax)
-    return ax
+    notes = ["Relative to the mean of the objects then active."]
+    return caption(ax, notes + [f"Bands are pointwise {confidence(alpha)} intervals."] * bands)

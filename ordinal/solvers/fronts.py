@@ -157,7 +157,7 @@ class Factor:
         visited[self._front_of[np.r_[forms.indices, wanted]]] = True
         for k, front in enumerate(self.fronts):
             visited[front.parent] |= visited[k]
-        path = np.flatnonzero(visited[:-1])
+        path = np.flatnonzero(visited[:-1]).tolist()
         columns = np.concatenate([self.fronts[k].own for k in path])
         place = np.empty(len(self._front_of), dtype=np.intp)
         place[columns] = np.arange(len(columns))

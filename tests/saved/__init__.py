@@ -12,6 +12,7 @@ import ordinal
 from ordinal.datasets import load_wine
 from tests.pairs import SIDES, tournament, votes
 from tests.support import ratings
+from tests.walks import seasons
 
 FOLDER = Path(__file__).parent
 RATINGS, WINE = ratings(120), load_wine()
@@ -19,6 +20,7 @@ RACES = RATINGS.assign(race=np.arange(120) // 6, place=lambda d: (d.x2 - d.x1 + 
 MATCHES = RATINGS.assign(game=np.arange(120) // 2, home=np.arange(120) % 2)
 PAIRS, TABLES, _ = tournament(n_subjects=20)
 VOTES = votes(200)
+SEASONS = seasons(120, m=5, times=4)[0]
 SPLINES = "y ~ bs(x1, 4) + poly(x2, 2) + C(g, contr.sum) + cut(x3, 3)"
 NET, FUSED = {"n_lambda": 4, "nonparallel": True}, TABLES | {"n_lambda": 4, "order": "home"}
 COVARIATES = {name: TABLES[name] for name in ("subjects", "subject_objects")}
@@ -65,6 +67,11 @@ KINDS = {
     "btl-half": (
         lambda: ordinal.btl("winner ~ difference(length)", VOTES, **SIDES, ties="half", cov_type="HC0"),
         VOTES,
+        {},
+    ),
+    "btl-drift": (
+        lambda: ordinal.btl("y ~ difference(rest)", SEASONS, first="a", second="b", time="year", drift=0.3),
+        SEASONS,
         {},
     ),
     "btllasso": (lambda: ordinal.btllasso("y ~ age + each(liking)", PAIRS, **FUSED), PAIRS, COVARIATES),

@@ -36,7 +36,7 @@ def checked_drift(time: Any, drift: Any) -> float | None:
         raise ValueError("drift= needs time=: the column that says when each comparison was made.")
     if drift is None or isinstance(drift, str) and drift == "auto":
         return None
-    if isinstance(drift, bool) or not (isinstance(drift, Real) and 0 <= drift < np.inf):
+    if isinstance(drift, bool) or not (isinstance(drift, Real) and 0 <= float(drift) < np.inf):
         raise ValueError(f'drift must be "auto" or a number, zero or more, not {drift!r}.')
     return float(drift)
 
@@ -48,11 +48,6 @@ class DriftModel(PairModel):
     The solver's parameters run thresholds, constant effects, abilities.
     """
 
-    resampling: ClassVar[tuple[str, ...]] = ()
-    why_no_resampling: ClassVar[str] = (
-        "A comparison drawn twice would look like a change in ability, so a fit with time= cannot be resampled. "
-        'Its ranking and history have errors of their own, and evaluate(fit, "forward") scores its predictions.'
-    )
     remedy: ClassVar[str] = "Use ridge=, which keeps the abilities finite."
 
     clock: Clock
@@ -81,6 +76,12 @@ class DriftModel(PairModel):
     @property
     def times(self) -> tuple[Clock, Floats]:
         return self.clock, self.frame.extras["time"]
+
+    def check_resampling(self) -> None:
+        raise ValueError(
+            "A fit with time= cannot be resampled: a comparison drawn twice would look like a change in ability. "
+            'Its ranking and history have errors of their own, and evaluate(fit, "forward") scores it.'
+        )
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -128,7 +129,9 @@ class DriftModel(PairModel):
         walk = self.posterior(1.0)
         if not len(walk.gaps):
             return 0.0, []
-        start = None
+        if not (fixed := self._mode(self.posterior(0.0))).converged:  # no drift would mend that
+            return 0.0, []
+        start = np.r_[fixed.x[: walk.n_constant], fixed.x[walk.n_constant + self.timeline.columns(0)]]
 
         def evidence(drift: float) -> float:
             nonlocal start
@@ -140,8 +143,6 @@ class DriftModel(PairModel):
 
         span = np.ptp(self.timeline.moments) / self.clock.unit
         drift, unbounded = best_drift(evidence, span, float(np.median(walk.gaps)))
-        if start is None:  # no drift gave a mode, and the fit will say why
-            return 0.0, []
         cause = "The comparisons favour ever larger drifts, as if one time said nothing about the next."
         return drift, [Trouble("boundary", cause, "Give drift= a number.")] * unbounded
 

@@ -25,7 +25,10 @@ from ordinal.threads import single_threaded_blas
 if TYPE_CHECKING:
     from ordinal.models.pairs.drift_model import DriftModel
 
-_NO_ERRORS = "The abilities' errors would not fit in memory. Coarser times need less, and ORDINAL_MEMORY_GB changes the limit."
+_NO_ERRORS = (
+    "The abilities' errors would not fit in memory. Coarser times need less, and the environment variable "
+    "ORDINAL_MEMORY_GB changes the limit."
+)
 
 
 @storable("btl with drift")
@@ -118,7 +121,9 @@ class DriftResult(PairResult):
             covariance += shares @ with_mean - with_mean - with_mean[:, None]
         else:
             notes.append(_NO_ERRORS)
-        return Strengths(form.index[seen], values - shares @ values, covariance, notes=notes)
+        return Strengths(
+            form.index[seen], values - shares @ values, covariance, notes=notes, why_no_errors=_NO_ERRORS
+        )
 
     def _strengths(self, at: Mapping[str, Any] | None) -> Strengths:
         at = self._checked(at)

@@ -268,6 +268,10 @@ class GroupedModel(FusionModel):
 
     labels: Ints
 
+    def narrowed(self, rows: Ints) -> Self:
+        """The labels need every object."""
+        return self.with_frame(self.frame.take(rows))
+
     def fit(self, start: Start = None) -> Fitted:
         if self.without_unobserved_levels() is not self:
             raise ValueError("This sample lacks a level of the response.")

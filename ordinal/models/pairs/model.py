@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from typing_extensions import Self
 
-from ordinal._types import Floats
+from ordinal._types import Bools, Floats, Ints
 from ordinal.base.connectivity import disconnection, dominance
 from ordinal.base.diagnosis import diagnose
 from ordinal.base.diagnostics import Diagnostics, Trouble
@@ -123,6 +123,24 @@ class PairModel(LevelsModel[PairResult]):
         pairs = PairDesign.of(comparisons, old.columns, covariates, old.abilities, old.order_effect)
         formula = spell(sides(self.call.formula)[0], covariates.terms, self.other_terms)
         return replace(self, call=replace(self.call, formula=formula), **design_fields(comparisons, pairs))
+
+    @property
+    def _met(self) -> Ints:
+        return np.stack([self.frame.extras["first"], self.frame.extras["second"]])
+
+    def predictable(self, train: Floats) -> Bools:
+        if all(effect.kind == "global" for effect in self.pairs.effects):
+            return super().predictable(train)
+        return np.isin(self._met, self._met[:, train > 0]).all(axis=0)
+
+    def narrowed(self, rows: Ints) -> Self:
+        old, met = self.pairs, self._met[:, rows]
+        seen = np.unique(met)
+        first, second = np.searchsorted(seen, met).astype(met.dtype)
+        frame = self.frame.take(rows).assign(first=first, second=second)
+        comparisons = Comparisons(frame, self.sides, [old.objects[k] for k in seen])
+        pairs = PairDesign.of(comparisons, old.columns, old.covariates, old.abilities, old.order_effect)
+        return replace(self, frame=frame, **design_fields(comparisons, pairs))
 
     def without_unobserved_levels(self) -> Self:
         response, kept = observed_or_mirrored(Factor(self.response, self.levels, "ordered"))

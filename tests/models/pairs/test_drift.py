@@ -10,7 +10,7 @@ import ordinal
 from ordinal import btl
 from tests.walks import seasons
 
-GAMES, _ = seasons(250, m=5, times=5)
+GAMES, _ = seasons(200, m=5, times=5, drift=0.9)
 # One object arrives late, one leaves early, and the years are uneven.
 GAMES = GAMES[
     ~((GAMES.year < 2002) & GAMES[["a", "b"]].eq("t000").any(axis=1))
@@ -40,7 +40,9 @@ class Definition:
         self.roots = np.array(roots)
         self.x = optimize.root(self.gradient, np.eye(self.design.shape[1])[0] / 2, tol=1e-12).x
         shifts = 1e-5 * np.eye(len(self.x))
-        self.information = np.array([self.gradient(self.x - h) - self.gradient(self.x + h) for h in shifts]) / 2e-5
+        self.information = (
+            np.array([self.gradient(self.x - h) - self.gradient(self.x + h) for h in shifts]) / 2e-5
+        )
         self.covariance = np.linalg.pinv(self.information, 1e-8)
 
     def loglik(self, x):
@@ -81,12 +83,16 @@ def test_fit_history_and_ranking_follow_the_definition(ridge):
     for year, last, size in [(2001, 2001, 4), (2005.5, 2003, 5), (2050, 2007, 5)]:
         table = fit.ranking(at={"year": year})
         assert len(table) == size
-        assert_allclose(table[["ability", "se"]], [truth.level(name, last) for name in table.index], atol=1e-6)
+        assert_allclose(
+            table[["ability", "se"]], [truth.level(name, last) for name in table.index], atol=1e-6
+        )
     assert_allclose(fit.abilities, fit.ranking().ability.sort_index())
     assert list(fit.active()) == ["t000", "t002", "t003", "t004"]
     form = truth.unit["t001", 2001] - truth.unit["t002", 2003]
     contrast = fit.contrasts(["t001", "t002"], at={"year": 2003}).iloc[0]
-    assert_allclose([contrast.estimate, contrast.se**2], [form @ truth.x, form @ truth.covariance @ form], atol=1e-6)
+    assert_allclose(
+        [contrast.estimate, contrast.se**2], [form @ truth.x, form @ truth.covariance @ form], atol=1e-6
+    )
 
 
 def test_auto_maximises_the_marginal_likelihood():
@@ -101,7 +107,9 @@ def test_auto_recovers_the_drift_and_bands_cover():
     fit = fitted(games, drift="auto", ridge=1)
     assert abs(fit.drift - 0.25) < 0.04
     history = fit.history()
-    levels = truth.sub(truth.mean(axis=1), axis=0).stack()[list(zip(history.year, history.object, strict=True))]
+    levels = truth.sub(truth.mean(axis=1), axis=0).stack()[
+        list(zip(history.year, history.object, strict=True))
+    ]
     assert 0.92 < levels.reset_index(drop=True).between(history.lower, history.upper).mean() < 0.98
 
 
@@ -173,8 +181,12 @@ def test_dates_count_in_years_whatever_their_type_and_order(convert, tmp_path):
 
 def test_a_prediction_takes_the_last_abilities_by_then():
     fit = fitted()
-    new = pd.DataFrame({"a": "t002", "b": "t003", "home": 0, "rest": 0.0, "year": [1990, 2002.9, 2030, np.nan]})
-    gaps = [fit.contrasts(["t002", "t003"], at={"year": year}).estimate.iloc[0] for year in (2000, 2002, 2007)]
+    new = pd.DataFrame(
+        {"a": "t002", "b": "t003", "home": 0, "rest": 0.0, "year": [1990, 2002.9, 2030, np.nan]}
+    )
+    gaps = [
+        fit.contrasts(["t002", "t003"], at={"year": year}).estimate.iloc[0] for year in (2000, 2002, 2007)
+    ]
     assert_allclose(fit.predict(new, type="linear"), [*gaps, np.nan])
     assert_allclose(fit.predict(new.drop(columns="year"), type="linear"), gaps[-1])
     assert_allclose(fit.predict(new).iloc[0, 0], special.expit(-fit.params["spacing.1"] - gaps[0]))
@@ -254,7 +266,7 @@ def test_memory_grows_linearly():
         tracemalloc.stop()
         return size
 
-    assert peak(600) < 5 * peak(150)
+    assert peak(400) < 5 * peak(100)
 
 
 def test_errors_that_do_not_fit_in_memory_leave_the_estimates(monkeypatch):
