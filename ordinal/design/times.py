@@ -71,7 +71,7 @@ class Clock:
             if _look_like_dates(times.dropna().unique()):
                 warn(
                     f"{name!r} looks like dates written as numbers, in which 20200101 comes 8,870 units after "
-                    f"20191231. Convert it with pd.to_datetime(data[{name!r}], format='%Y%m%d')."
+                    f"20191231. Convert it with pd.to_datetime(data[{name!r}].astype(str), format='%Y%m%d')."
                 )
         return clock, clock.ticks(times)
 

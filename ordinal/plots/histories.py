@@ -17,7 +17,13 @@ LEADERS = 5
 
 
 def history(
-    fit: DriftResult, objects: Any = None, *, bands: bool = True, alpha: float = 0.05, ax: Axes | None = None
+    fit: DriftResult,
+    objects: Any = None,
+    *,
+    bands: bool = True,
+    scale: str = "ability",
+    alpha: float = 0.05,
+    ax: Axes | None = None,
 ) -> Axes:
     """Abilities over time, with pointwise bands at level 1 - alpha, as in the fit's `history`.
 
@@ -26,11 +32,11 @@ def history(
     check_kind(fit, "plots.history", DriftResult)
     if objects is None:
         objects = fit.abilities[fit.active()].nlargest(LEADERS).index
-    table = fit.history(objects, alpha=alpha)
+    table = fit.history(objects, alpha=alpha, scale=scale)
     time = table.columns[1]
     paths = {str(name): path for name, path in table.groupby("object", sort=False)}
     names, bands = list(dict.fromkeys(map(str, np.atleast_1d(objects)))), bands and "se" in table
-    ax = axes(ax, time, "ability")
+    ax = axes(ax, time, "Elo rating" if scale == "elo" else "ability")
     for k, (name, colour) in enumerate(zip(names, group_colours(len(names)), strict=True)):
         path = paths[name]
         style: dict[str, Any] = {

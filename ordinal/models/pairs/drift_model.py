@@ -17,7 +17,7 @@ from ordinal.base.starts import Start
 from ordinal.design.times import Clock
 from ordinal.likelihood.curvature import Dense
 from ordinal.messages import counted, listing
-from ordinal.models.pairs.drift_choice import best_drift
+from ordinal.models.pairs.drift_choice import DriftSearch
 from ordinal.models.pairs.drift_form import DriftForm
 from ordinal.models.pairs.drift_result import DriftResult
 from ordinal.models.pairs.maximiser import start_of
@@ -125,12 +125,11 @@ class DriftModel(PairModel):
         start = start_of(posterior.likelihood, len(posterior.ridge)) if start is None else start
         return newton(posterior, start, self.control, self.unit)
 
-    def _chosen_drift(self) -> tuple[float, list[Trouble]]:
+    def search(self) -> DriftSearch | None:
+        """None if no object plays at two times, or if some estimate is infinite, which no drift would mend."""
         walk = self.posterior(1.0)
-        if not len(walk.gaps):
-            return 0.0, []
-        if not (fixed := self._mode(self.posterior(0.0))).converged:  # no drift would mend that
-            return 0.0, []
+        if not len(walk.gaps) or not (fixed := self._mode(self.posterior(0.0))).converged:
+            return None
         start = np.r_[fixed.x[: walk.n_constant], fixed.x[walk.n_constant + self.timeline.columns(0)]]
 
         def evidence(drift: float) -> float:
@@ -142,7 +141,10 @@ class DriftModel(PairModel):
             return posterior.evidence(mode.at)
 
         span = np.ptp(self.timeline.moments) / self.clock.unit
-        drift, unbounded = best_drift(evidence, span, float(np.median(walk.gaps)))
+        return DriftSearch(evidence, span, float(np.median(walk.gaps)))
+
+    def _chosen_drift(self) -> tuple[float, list[Trouble]]:
+        drift, unbounded = (0.0, False) if (search := self.search()) is None else search.best()
         cause = "The comparisons favour ever larger drifts, as if one time said nothing about the next."
         return drift, [Trouble("boundary", cause, "Give drift= a number.")] * unbounded
 

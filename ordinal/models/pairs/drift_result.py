@@ -9,12 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from ordinal._types import Floats, Ints
-from ordinal.base.intervals import Estimated
+from ordinal.base.intervals import Estimated, normal_quantile
+from ordinal.base.leaderboard import SCALES
 from ordinal.base.noted import noted
 from ordinal.base.strengths import Strengths
 from ordinal.base.summary import Summary
 from ordinal.design.frame import Frame
-from ordinal.messages import check_fraction, chosen_names
+from ordinal.messages import check_choice, check_fraction, chosen_names, listing
 from ordinal.models.pairs.drift_form import DriftForm
 from ordinal.models.pairs.likelihood import SparseRows
 from ordinal.models.pairs.result import PairResult
@@ -89,7 +90,7 @@ class DriftResult(PairResult):
         )
 
     @single_threaded_blas()
-    def _at(self, moment: int, effects: sparse.csr_array | None = None) -> Strengths:
+    def _at(self, moment: int, effects: sparse.csr_array | None = None, errors: bool = True) -> Strengths:
         """The latest abilities of the objects seen by then, with `effects`: forms in the constant coefficients."""
         form, timeline, estimates, k = self._form, self._form.timeline, self.estimates, self.n_intercepts
         start, stop = timeline.spans
@@ -115,7 +116,7 @@ class DriftResult(PairResult):
             + f" The other {(~active).sum():,} keep their last abilities."
             * (not active.all())
         ]
-        if self._information.can_be_factored:
+        if errors and self._information.can_be_factored:
             covariance = self._information.covariance(forms)
             with_mean = covariance @ shares
             covariance += shares @ with_mean - with_mean - with_mean[:, None]
@@ -128,6 +129,15 @@ class DriftResult(PairResult):
     def _strengths(self, at: Mapping[str, Any] | None) -> Strengths:
         at = self._checked(at)
         effects, notes = self._form.strengths({key: at[key] for key in at if key in self._circumstances})
+        names, design = self.estimates.names[self.n_intercepts :], self._form.design
+        used = {names[k] for k in effects.indices[effects.data != 0]}.intersection(self.aliased)
+        moving = [
+            name for e in design.covariate_effects if design.moves_ranking(e) for name in names[e.place]
+        ]
+        if lost := [name for name in moving if name in used]:
+            raise ValueError(
+                f"This ranking needs {listing(lost)}, which the data cannot tell from other effects."
+            )
         strengths = self._at(self._moment(at), effects)
         return replace(strengths, notes=[*strengths.notes, *notes])
 
@@ -139,6 +149,21 @@ class DriftResult(PairResult):
 
     def _abilities(self) -> Strengths:
         return self._at(self._moment({}))
+
+    @property
+    def abilities(self) -> pd.Series:
+        """Each object's latest ability, less the mean of those active at the end."""
+        latest = self._at(self._moment({}), errors=False)
+        return pd.Series(latest.values, latest.objects, name="ability")
+
+    @property
+    def abilities_se(self) -> pd.Series:
+        latest = self._abilities()
+        return pd.Series(latest.errors, latest.objects, name="se")
+
+    def _blind_directions(self) -> Floats:
+        """None are kept: `_strengths` refuses what would need an aliased coefficient."""
+        return np.zeros((len(self._form.design), 0))
 
     @single_threaded_blas()
     def _paths(self, entries: Ints, errors: bool) -> Estimated:
@@ -162,12 +187,12 @@ class DriftResult(PairResult):
                 variances[rows] = factor.inverse_diagonal[columns[rows]] - 2 * shared + of_means[own]
         return Estimated(values, np.sqrt(np.maximum(variances, 0)), np.inf)
 
-    def history(self, objects: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+    def history(self, objects: Any = None, *, alpha: float = 0.05, scale: str = "ability") -> pd.DataFrame:
         """Each object's ability at each time at which it played, in the light of all results, later ones too.
 
         The comparisons determine only differences. So an ability is given, with its error, less the mean of the
         latest abilities of the objects then active. An object is active from its first comparison to its last,
-        and after that for less than the median of all objects' longest breaks.
+        and after that for less than the median of all objects' longest breaks. `scale` is as in `ranking`.
 
         Returns
         -------
@@ -176,18 +201,22 @@ class DriftResult(PairResult):
 
         Examples
         --------
-        >>> games = load_icehockey().assign(month=lambda d: (d.date // 100 % 100 + 2) % 12)
+        >>> games = load_icehockey()
+        >>> games["month"] = (games.date // 100 % 100 + 2) % 12
         >>> fit = btl("result ~ 1", games, first="opponent", second="visitor", time="month", drift=0.2)
         >>> fit.history("Denver").ability.round(2).tolist()
-        []
+        [1.72, 1.75, 1.76, 1.79, 1.8, 1.74]
         """
         check_fraction("alpha", alpha)
+        check_choice("scale", scale, SCALES)
         form, timeline = self._form, self._form.timeline
         places = {str(label): k for k, label in enumerate(form.index)}
         wanted = None if objects is None else [str(label) for label in np.atleast_1d(objects)]
         chosen = [places[name] for name in chosen_names(wanted, places, "object")]
         entries = np.flatnonzero(np.isin(timeline.object, chosen))
         found = self._paths(entries, errors := self._information.can_be_factored)
+        origin, unit = SCALES[scale]
+        found = Estimated(origin + unit * found.values, unit * found.errors, found.df)
         columns = {"ability": found.values}
         notes = [f"Relative to the mean of the objects then active. {self._convention()}"]
         if errors:
@@ -203,6 +232,20 @@ class DriftResult(PairResult):
             time: form.clock.times(timeline.ticks[entries]),
         }
         return noted(pd.DataFrame(keys | columns), notes)
+
+    @single_threaded_blas()
+    def drift_interval(self, alpha: float = 0.05) -> pd.Series:
+        """The drift with the highest marginal likelihood, and the limits that its likelihood ratio test accepts.
+
+        A `lower` of zero means that fixed abilities fit too, at the level alpha.
+        """
+        fall = normal_quantile(alpha) ** 2 / 2
+        if (search := cast("DriftModel", self._training("drift_interval")).search()) is None:
+            raise ValueError(
+                "The drift has no interval unless an object plays at two times, and the fit converges."
+            )
+        best = self.drift if self._chosen else search.best()[0]
+        return pd.Series([best, *search.limits(best, fall)], ["estimate", "lower", "upper"], name="drift")
 
     def _rows(self, newdata: Any, tables: dict[str, Any]) -> tuple[Frame, SparseRows]:
         frame, rows = super()._rows(newdata, tables)

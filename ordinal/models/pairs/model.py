@@ -136,7 +136,8 @@ class PairModel(LevelsModel[PairResult]):
     def predictable(self, train: Floats) -> Bools:
         if all(effect.kind == "global" for effect in self.pairs.effects):
             return super().predictable(train)
-        return np.isin(self._met, self._met[:, train > 0]).all(axis=0)
+        first, second = np.isin(self._met, self._met[:, train > 0])
+        return first & second
 
     def narrowed(self, rows: Ints) -> Self:
         old, met = self.pairs, self._met[:, rows]

@@ -46,15 +46,16 @@ class Definition:
         self.covariance = np.linalg.pinv(self.information, 1e-8)
 
     def loglik(self, x):
-        cuts, y = np.array([-50, -x[0], x[0], 50]), GAMES.y.to_numpy()
+        """Of a vector, or of each column of a matrix."""
+        cuts, y = np.array([0 * x[0] - 50, -x[0], x[0], 0 * x[0] + 50]), GAMES.y.to_numpy()
         below = 1 / (1 + np.exp(self.design @ x - cuts[[y + 1, y + 2]]))
-        return np.log(below[1] - below[0]).sum()
+        return np.log(below[1] - below[0]).sum(axis=0)
 
     def value(self, x):
-        return self.loglik(x) - ((self.roots @ x) ** 2).sum() / 2
+        return self.loglik(x) - ((self.roots @ x) ** 2).sum(axis=0) / 2
 
     def gradient(self, x):
-        return np.array([self.value(x + 1e-20j * h).imag for h in np.eye(len(x))]) * 1e20
+        return self.value(x[:, None] + 1e-20j * np.eye(len(x))).imag * 1e20
 
     def evidence(self):
         prior = np.linalg.slogdet(self.roots[:, 3:])[1]
@@ -100,6 +101,9 @@ def test_auto_maximises_the_marginal_likelihood():
     below, at, above = (Definition(drift * share, 0.5).evidence() for share in (0.97, 1, 1.03))
     assert at > max(below, above)
     assert fitted(drift=None).drift == drift
+    estimate, *limits = fitted().drift_interval()
+    assert estimate == drift
+    assert_allclose([2 * (at - Definition(limit, 0.5).evidence()) for limit in limits], 3.8415, atol=0.02)
 
 
 def test_auto_recovers_the_drift_and_bands_cover():
@@ -116,6 +120,7 @@ def test_auto_recovers_the_drift_and_bands_cover():
 def test_auto_finds_no_drift_in_repeated_results():
     fit = fitted(pd.concat([GAMES.assign(year=year) for year in range(4)]), drift="auto")
     assert fit.drift == 0 and fit.converged
+    assert fit.drift_interval().lower == 0 < fit.drift_interval().upper < 0.5
     assert fitted(GAMES.assign(year=1), drift="auto").drift == 0
 
 
