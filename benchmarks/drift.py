@@ -41,7 +41,7 @@ def against_kickscore():
 
 
 def growth():
-    for times in (100, 400, 1600):
+    for times in (50, 200, 800):
         table = seasons(100 * times, m=100, times=times, drift=0.05)[0]
 
         def call(table=table):

@@ -4,6 +4,8 @@ Columns are eliminated in groups. Each group works on a small dense matrix, its 
 left to its parent.
 """
 
+import heapq
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -99,12 +101,19 @@ def plan(matrix: sparse.csr_array, n_dense: int) -> list[Front]:
 def numbers_held(fronts: list[Front]) -> float:
     """About the most that a factor and its inverse keep in memory at once."""
     sizes = np.array([(len(front.own), len(front.own) + len(front.rest)) for front in fronts], dtype=float)
-    return float(sizes[:, 0] @ sizes[:, 1] + 4 * sizes[:, 1].max() ** 2)
+    return float(1.25 * sizes[:, 0] @ sizes[:, 1] + 4 * sizes[:, 1].max() ** 2)
 
 
 def _block(places: Ints, width: int) -> Ints:
     """Flat positions, which numpy follows faster than pairs of them."""
     return (places[:, None] * width + places).ravel()
+
+
+class PartialInverse(NamedTuple):
+    """`blocks` has, for some fronts, the inverse among their `rest`."""
+
+    diagonal: Floats
+    blocks: dict[int, Floats]
 
 
 @dataclass(frozen=True)
@@ -151,14 +160,27 @@ class Factor:
     def log_determinant(self) -> float:
         return -2 * float(sum(np.log(root.diagonal()).sum() for root in self.roots))
 
-    def inverse_times(self, forms: sparse.csr_array, wanted: Ints) -> Floats:
-        """The `wanted` rows of H^-1 forms'. Only the fronts between those columns and the root are visited."""
-        visited = np.zeros(len(self.fronts) + 1, dtype=bool)
-        visited[self._front_of[np.r_[forms.indices, wanted]]] = True
-        for k, front in enumerate(self.fronts):
-            visited[front.parent] |= visited[k]
-        path = np.flatnonzero(visited[:-1]).tolist()
-        columns = np.concatenate([self.fronts[k].own for k in path])
+    def _path(self, columns: Ints, stops: Container[int]) -> list[int]:
+        """The fronts from these columns up to the roots, or to the first of `stops` that lies above them all."""
+        path, waiting = [], np.unique(self._front_of[columns]).tolist()
+        reached = {-1, *waiting}
+        while waiting:
+            path.append(k := heapq.heappop(waiting))
+            if not waiting and k in stops:
+                break
+            if (parent := self.fronts[k].parent) not in reached:
+                reached.add(parent)
+                heapq.heappush(waiting, parent)
+        return path
+
+    def inverse_times(
+        self, forms: sparse.csr_array, wanted: Ints, known: Mapping[int, Floats] | None = None
+    ) -> Floats:
+        """The `wanted` rows of H^-1 forms'. The `known` blocks of a PartialInverse spare the fronts above them."""
+        known = known or {}
+        path = self._path(np.r_[forms.indices, wanted], known)
+        beyond = self.fronts[path[-1]].rest
+        columns = np.concatenate([*(self.fronts[k].own for k in path), beyond])
         place = np.empty(len(self._front_of), dtype=np.intp)
         place[columns] = np.arange(len(columns))
         work = forms[:, columns].T.toarray(order="C")
@@ -166,21 +188,36 @@ class Factor:
             own, rest = place[self.fronts[k].own], place[self.fronts[k].rest]
             work[own] = solved = self.roots[k] @ work[own]
             work[rest] -= self.sides[k].T @ solved
+        if len(beyond):
+            work[place[beyond]] = known[path[-1]] @ work[place[beyond]]
         for k in path[::-1]:
             own, rest = place[self.fronts[k].own], place[self.fronts[k].rest]
             work[own] = self.roots[k].T @ (work[own] - self.sides[k] @ work[rest])
         return work[place[wanted]]
 
+    def _milestones(self) -> set[int]:
+        """Fronts spaced so that the inverse among their `rest` takes much less memory than the factor."""
+        found, below = set(), [0] * (len(self.fronts) + 1)
+        for k, front in enumerate(self.fronts):
+            if (count := below[k] + len(front.own)) >= 4 * len(front.rest):
+                found.add(k)
+            else:
+                below[front.parent] += count
+        return found
+
     @cached_property
-    def inverse_diagonal(self) -> Floats:
+    def inverse(self) -> PartialInverse:
         """By Takahashi's recurrence, depth first, so that few fronts of the inverse are held at once."""
         diagonal, place = np.empty(len(self._front_of)), np.empty(len(self._front_of), dtype=np.intp)
         children: list[list[int]] = [[] for _ in range(len(self.fronts) + 1)]
         for k, front in enumerate(self.fronts):
             children[front.parent].append(k)
         pending = [(k, np.zeros((0, 0))) for k in children[-1]]
+        milestones, blocks = self._milestones(), {}
         while pending:
             k, among_rest = pending.pop()
+            if k in milestones:
+                blocks[k] = among_rest
             front, root = self.fronts[k], self.roots[k]
             slopes = root.T @ self.sides[k]
             across = -slopes @ among_rest
@@ -192,4 +229,4 @@ class Factor:
                 for child in children[k]:
                     places = place[self.fronts[child].rest]
                     pending.append((child, whole[places][:, places]))
-        return diagonal
+        return PartialInverse(diagonal, blocks)

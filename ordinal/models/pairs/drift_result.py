@@ -181,10 +181,10 @@ class DriftResult(PairResult):
             if factor is not None:
                 forms = self._in_solver(means)
                 wanted = np.unique(forms.indices)
-                with_means = factor.inverse_times(forms, wanted)
+                with_means = factor.inverse_times(forms, wanted, factor.inverse.blocks)
                 of_means: Floats = (forms[:, wanted] @ with_means).diagonal()
                 shared = with_means[np.searchsorted(wanted, columns[rows]), own]
-                variances[rows] = factor.inverse_diagonal[columns[rows]] - 2 * shared + of_means[own]
+                variances[rows] = factor.inverse.diagonal[columns[rows]] - 2 * shared + of_means[own]
         return Estimated(values, np.sqrt(np.maximum(variances, 0)), np.inf)
 
     def history(self, objects: Any = None, *, alpha: float = 0.05, scale: str = "ability") -> pd.DataFrame:

@@ -282,3 +282,11 @@ def test_errors_that_do_not_fit_in_memory_leave_the_estimates(monkeypatch):
     assert "se" not in fit.history() and "would not fit" in str(fit.ranking())
     with pytest.raises(ValueError, match="would not fit"):
         fit.contrasts()
+
+
+def test_a_long_history_agrees_with_the_rankings_at_its_times():
+    fit = fitted(seasons(1500, m=10, times=900, drift=0.05)[0], drift=0.05)
+    history = fit.history()
+    for row in history.iloc[:: len(history) // 7].itertuples():
+        ranked = fit.ranking(at={"year": row.year}).loc[row.object]
+        assert_allclose([row.ability, row.se], ranked[["ability", "se"]], atol=1e-8)
