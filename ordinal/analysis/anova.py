@@ -130,7 +130,7 @@ def _term_tests(fit: Result, kind: int) -> pd.DataFrame:
     warn_if_unsound(fit, "anova")
     design, place = model.design, {name: k for k, name in enumerate(estimates.estimable_names)}
     if not model.tabular:
-        raise TypeError("Test the terms of a model of paired comparisons with drop1.")
+        raise TypeError("Test the terms of a model of paired comparisons with drop1, or with wald_test.")
     kept = np.array([name in place for name in design.names], dtype=bool)
     rows = [place[name] for name in design.names if name in place]
     hypotheses = (

@@ -26,6 +26,7 @@ class Strengths:
     covariance: Floats | None
     df: float = np.inf
     notes: Sequence[str] = ()
+    yet_to_come: Sequence[Any] = ()  # objects of the fit that have no strength at this time
     why_no_errors: str = "This fit is penalised: it has point estimates only. Use bootstrap for intervals."
 
     @property
@@ -54,6 +55,10 @@ class Strengths:
         """Of one object or several; None means all."""
         labels = [str(label) for label in self.objects]
         wanted = labels if objects is None else [str(label) for label in np.atleast_1d(objects)]
+        if early := [label for label in self.yet_to_come if str(label) in wanted]:
+            raise ValueError(
+                f"{listing(early)} had not yet been compared at that time. Give a later one in at=."
+            )
         places = positions(wanted, labels)
         chosen_names([wanted[k] for k in np.flatnonzero(places < 0)], labels, "object")
         return places

@@ -34,6 +34,7 @@ SOURCES = {
     "jackknife": "Left out in turn",
     "split": "Held out",
     "kfold": "Cross-validated",
+    "forward": "Predicted from the past",
 }
 
 

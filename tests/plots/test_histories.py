@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ordinal import btl, plots
+from ordinal import btl, evaluate, plots
 from tests.walks import seasons
 
 GAMES = seasons(400)[0]
@@ -24,3 +24,10 @@ def test_lines_and_bands_are_those_of_the_history():
 def test_fixed_abilities_have_no_history():
     with pytest.raises(TypeError, match="time="):
         plots.history(btl("y ~ 1", GAMES, first="a", second="b"))
+
+
+def test_other_plots_take_a_time():
+    fit = btl("y ~ 1", GAMES, first="a", second="b", time="year", drift=0.3)
+    ax = plots.ranking(fit, at={"year": 2001})
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(fit.ranking(at={"year": 2001}).index)
+    assert plots.calibration(evaluate(fit, "forward")).lines

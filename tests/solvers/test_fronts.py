@@ -40,5 +40,7 @@ def test_known_blocks_change_no_solution(broken):
     factor, inverse = Factor.of(matrix, plan(matrix, 0)), np.linalg.inv(matrix.toarray())
     assert any(map(len, factor.inverse.blocks.values()))
     for wanted in np.array([[0, 1], [100, 160], [290, 310], [500, 520], [5, 795]]):
-        found = factor.inverse_times(sparse.eye_array(800, format="csr")[wanted], wanted, factor.inverse.blocks)
+        found = factor.inverse_times(
+            sparse.eye_array(800, format="csr")[wanted], wanted, factor.inverse.blocks
+        )
         np.testing.assert_allclose(found, inverse[np.ix_(wanted, wanted)], atol=1e-10)

@@ -83,6 +83,8 @@ class DriftResult(PairResult):
 
     def _convention(self) -> str:
         clock, patience = self._form.clock, self._form.timeline.patience
+        if not patience:
+            return "An object is active at the time at which it is compared."
         length = f"{patience / clock.unit * 365.25:.3g} days" if clock.dates else f"{patience:.4g}"
         return (
             f"An object is active from its first comparison to its last, and for less than {length} after that, "
@@ -123,7 +125,12 @@ class DriftResult(PairResult):
         else:
             notes.append(_NO_ERRORS)
         return Strengths(
-            form.index[seen], values - shares @ values, covariance, notes=notes, why_no_errors=_NO_ERRORS
+            form.index[seen],
+            values - shares @ values,
+            covariance,
+            notes=notes,
+            yet_to_come=list(form.index.delete(seen)),
+            why_no_errors=_NO_ERRORS,
         )
 
     def _strengths(self, at: Mapping[str, Any] | None) -> Strengths:

@@ -255,6 +255,7 @@ def test_what_has_no_meaning_is_refused():
         (lambda: ordinal.bootstrap(fit), "cannot be resampled"),
         (lambda: fit.ranking(at={"year": 1999}), "begin at 2000"),
         (lambda: fit.ranking(at={"yaer": 2001}), "year"),
+        (lambda: fit.contrasts(["t000", "t002"], at={"year": 2001}), "not yet"),
         (lambda: fit.history("nobody"), "nobody"),
     ]:
         with pytest.raises(ValueError, match=message):
