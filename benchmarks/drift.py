@@ -28,7 +28,7 @@ def by_kickscore(table, drift, keys):
 
 def against_kickscore():
     table = seasons(20_000, m=50, times=20, drift=0.15, draws=0)[0]
-    seconds, history = ours = timed(lambda: btl("y ~ 1", table, **SIDES, drift=0.15, ridge=1).history())
+    _, history = ours = timed(lambda: btl("y ~ 1", table, **SIDES, drift=0.15, ridge=1).history())
     try:
         by_kickscore(
             table.head(100), 0.15, btl("y ~ 1", table.head(100), **SIDES, drift=1, ridge=1).history()
@@ -71,14 +71,14 @@ def internationals():
         show(f"{ours.answer.nobs:,.0f} matches forward, {name}: log loss {ours.answer.log_loss:.4f}", ours)
 
 
-def recovery(n_sim=100):
+def recovery(n_sim=60, drifts=(0, 0.1, 0.3)):
     """Each data set is drawn from the model: 3,000 games among 30 objects at 15 times."""
     print(
         "\n| true drift | mean chosen | its sd | its interval covers | bands cover | rank intervals cover |\n"
         + "| --- " * 6
         + "|"
     )
-    for drift in (0, 0.1, 0.3):
+    for drift in drifts:
         found = []
         for seed in range(n_sim):
             table, truth = seasons(3000, m=30, times=15, drift=drift, seed=seed)
