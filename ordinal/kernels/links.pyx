@@ -185,6 +185,53 @@ cdef Link link_named(str name, double shape) except *:
     raise ValueError(f"the kernels have no link {name!r}")
 
 
+cdef void cauchit_tails(Py_ssize_t n, const double* u, double* below, double* above, Ends* out) noexcept nogil:
+    cdef double small, d
+    cdef Py_ssize_t i
+    for i in range(n):
+        small, d = atan2(1, fabs(u[i])) / M_PI, 1 / (1 + u[i] * u[i])
+        below[i] = 1 - small if u[i] > 0 else small
+        above[i] = small if u[i] > 0 else 1 - small
+        out.ratio[i], out.slope[i], out.bend[i] = d / M_PI, -2 * u[i] * d, 2 * d * (1 - 2 * d)
+    zero_where_no_density(n, out)
+
+
+cdef double logit_twist(double u, double slope, double bend) noexcept nogil:
+    return slope * bend
+
+
+cdef double probit_twist(double u, double slope, double bend) noexcept nogil:
+    return 0
+
+
+cdef double cloglog_twist(double u, double slope, double bend) noexcept nogil:
+    return bend
+
+
+cdef double loglog_twist(double u, double slope, double bend) noexcept nogil:
+    return -bend
+
+
+cdef double cauchit_twist(double u, double slope, double bend) noexcept nogil:
+    cdef double d = 1 / (1 + u * u)
+    return (2 - 8 * d) * d * slope
+
+
+cdef TwistFunction twist_named(str name) except NULL:
+    """Every link without a shape. The information of a mixed model needs this derivative."""
+    if name == "logit":
+        return logit_twist
+    if name == "probit":
+        return probit_twist
+    if name == "cloglog":
+        return cloglog_twist
+    if name == "loglog":
+        return loglog_twist
+    if name == "cauchit":
+        return cauchit_twist
+    raise ValueError(f"the kernels have no third derivative for the link {name!r}")
+
+
 cdef inline Point point(Link link, double u) noexcept nogil:
     if isinf(u):
         return Point(0, -INFINITY, -INFINITY, 0, 0) if u > 0 else Point(-INFINITY, 0, -INFINITY, 0, 0)
