@@ -9,6 +9,7 @@ from ordinal.plots.checks import observed_expected, predictive_check, residuals
 from ordinal.plots.curves import probabilities
 from ordinal.plots.forests import coefficients
 from ordinal.plots.groups import caterpillar, ranking
+from ordinal.plots.histories import history
 from ordinal.plots.likelihoods import profile, slices
 from ordinal.plots.margins import effects, means
 from ordinal.plots.paths import n_terms, path, term_sizes, validation
@@ -20,6 +21,7 @@ __all__ = [
     "caterpillar",
     "coefficients",
     "effects",
+    "history",
     "levels",
     "means",
     "n_terms",

@@ -43,7 +43,7 @@ class PairMaximum(NamedTuple):
         return self.likelihood.sums(self.parameters, rows.y, rows.weights).loglik
 
 
-def _start(likelihood: SparseLikelihood, size: int) -> Floats:
+def start_of(likelihood: SparseLikelihood, size: int) -> Floats:
     thresholds, rows = likelihood.thresholds, likelihood.rows
     counts = np.bincount(np.maximum(rows.y, 0), rows.weights, len(thresholds) + 1)
     alpha = thresholds.nearest(likelihood.family.null_thresholds(counts + counts[::-1]))
@@ -69,7 +69,7 @@ def maximum(
 ) -> PairMaximum:
     rows = likelihood.rows
     basis, estimable = _basis(likelihood, estimable_columns(rows.gram(rows.weights), gauges), gauges)
-    start, unit, rough = _start(likelihood, basis.shape[1]), rows.unit, 0
+    start, unit, rough = start_of(likelihood, basis.shape[1]), rows.unit, 0
     if (
         rows.size > MANY
         and estimable.all()
@@ -78,7 +78,7 @@ def maximum(
     ):
         # Most steps can do without the matrix, which costs many passes over the rows to build and factor.
         pilot = newton(
-            _without_matrix(likelihood, gauges, 20), _start(likelihood, len(likelihood)), PILOT, unit
+            _without_matrix(likelihood, gauges, 20), start_of(likelihood, len(likelihood)), PILOT, unit
         )
         start = np.delete(pilot.x, [likelihood.thresholds.size + columns[-1] for columns, _ in gauges])
         rough = pilot.iterations
@@ -105,7 +105,7 @@ def ridge_maximum(
     else:
         objective = ridged(_without_matrix(likelihood, gauges, 5000), penalty)
         basis = sparse.eye_array(len(likelihood), format="csr")
-    solution = newton(objective, _start(likelihood, basis.shape[1]), control, rows.unit)
+    solution = newton(objective, start_of(likelihood, basis.shape[1]), control, rows.unit)
     return PairMaximum(likelihood, solution, basis, estimable)
 
 
