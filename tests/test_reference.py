@@ -7,7 +7,7 @@ import pytest
 import ordinal
 from tests.support import OWN, SHARED, table
 
-TOPICS = ["clm", "inference", "clmnet", "races", "pairs", "fusion", "clmm", "studies", "reading"]
+TOPICS = ["clm", "inference", "clmnet", "races", "pairs", "fusion", "clmm", "studies", "reading", "rankings"]
 TABLES = {file.stem for folder in (OWN, SHARED) for file in folder.glob("data/*.csv")}
 CASES = {
     f"{topic}/{case['id']}": case
