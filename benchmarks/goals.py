@@ -1,16 +1,11 @@
-"""Set INTERNATIONALS to a CSV file with the columns year, home, away, host, home_goals and away_goals.
-
-Without one, a table of the same shape is simulated.
-"""
-
 import importlib.util
-import os
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Timed, show, timed, yardstick
 from ordinal import goal_model
+from tests.support import SHARED
 
 FORMULA = "goals ~ host + team + rival"
 SIDES = {
@@ -43,7 +38,7 @@ def simulated(n_matches, n_teams, hosted=1.0):
 
 
 def internationals():
-    if not (path := os.environ.get("INTERNATIONALS")):
+    if not (path := SHARED / "data" / "internationals.csv").exists():
         return "simulated internationals", simulated(7370, 205, hosted=0.7)
     games = pd.read_csv(path).query("year >= 2018")
     played = pd.concat([games.home, games.away]).value_counts()
