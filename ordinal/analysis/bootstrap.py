@@ -13,7 +13,7 @@ from scipy import special
 from ordinal._types import Floats, Seed
 from ordinal.analysis.requirements import model_of
 from ordinal.base.abilities import Ranked
-from ordinal.base.covariance import FEW_CLUSTERS
+from ordinal.base.covariance import FEW_CLUSTERS, collapsed_errors
 from ordinal.base.folds import Cases
 from ordinal.base.intervals import normal_quantile
 from ordinal.base.model import Model, Refitter
@@ -166,6 +166,10 @@ def bootstrap(
             f"cov_type={model.covariance.kind!r}. "
             'Use method="cases".'
         )
+    estimates = chosen_fit(fit).estimates
+    if statistic is None and len(samples) >= 30 and estimates.has_errors and not model.covariance.sampling:
+        spread = samples.std().reindex(estimates.estimable_names).to_numpy()
+        cautions += collapsed_errors(estimates, spread, 1, "bootstrap's")
     for caution in cautions:
         warn(caution)
     for note in notes:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,10 @@ class Ranked(Result):
     ) -> tuple[Strengths, pd.DataFrame]:
         """The strengths, and those that each row of resampled parameters implies."""
         raise TypeError("For this model, bootstrap with statistic=lambda fit: fit.ranking().ability.")
+
+    @property
+    def _link(self) -> str:
+        return "logit"
 
     def _abilities(self) -> Strengths:
         """Without the effects of covariates, where those add to the strengths."""
@@ -93,7 +97,11 @@ class Ranked(Result):
         >>> round(float(fit.ranking(scale="elo", anchor={"Yale": 1500}).ability["Yale"]))
         1500
         """
-        return leaderboard(self._strengths(at), alpha, scale, anchor, rank_intervals)
+        strengths = self._strengths(at)
+        if scale == "elo" and self._link != "logit":
+            note = f"Under the {self._link} link, gaps do not give Elo's chances: see win_probabilities()."
+            strengths = replace(strengths, notes=[*strengths.notes, note])
+        return leaderboard(strengths, alpha, scale, anchor, rank_intervals)
 
     def win_probabilities(
         self, objects: Any = None, *, at: Mapping[str, Any] | None = None, ties: str = "apart"

@@ -81,7 +81,8 @@ def pairwise(
         f"{names[a]} {'/' if logs else '-'} {names[b]}" for a, b in zip(i.tolist(), j.tolist(), strict=True)
     ]
     found = quantities.differences(i, j)
-    table = found.table(pd.Index(labels, name="contrast"), alpha if adjust == "none" else alpha / len(i))
+    tested = max(int((found.errors > 0).sum()), 1)  # the same family for limits as for p-values
+    table = found.table(pd.Index(labels, name="contrast"), alpha if adjust == "none" else alpha / tested)
     known = table["pvalue"].notna()
     if adjust == "tukey" and k > 2:
         reach = _tukey_reach(k, found.df, alpha) * found.errors

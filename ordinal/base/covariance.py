@@ -14,9 +14,10 @@ from ordinal.base.estimates import Estimates
 from ordinal.base.survey import Replicated, Stratified
 from ordinal.design.frame import Frame
 from ordinal.likelihood.curvature import dense
-from ordinal.messages import check_choice
+from ordinal.messages import check_choice, listing
 
 FEW_CLUSTERS = 20
+COLLAPSED = 0.4
 
 
 def _squares(totals: Matrix) -> Floats:
@@ -113,3 +114,21 @@ class Covariance:
             "small, and z tests reject too often. Model the clusters, as a factor or a random effect; or for "
             "t tests in clm, pass survey=Survey(psu=...) in place of groups=."
         ]
+
+
+def collapsed_errors(estimates: Estimates, errors: Floats, unit: float, source: str) -> list[str]:
+    """A caution for the parameters whose errors, taken from the data's scatter, are far below the model's own.
+
+    One row or cluster that decides a parameter has no scatter about it. `unit` is the size of a sampling weight.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = errors / (replace(estimates, meat=None).errors * np.sqrt(unit))
+    low = np.argsort(ratios)[: (ratios < COLLAPSED).sum()]
+    if not len(low):
+        return []
+    names = estimates.estimable_names
+    return [
+        f"The {source} standard errors of {listing([names[k] for k in low], 5)} are under {COLLAPSED:.0%} of the "
+        "model's own. Where few rows or clusters decide a parameter, or all point one way, they are far too small, "
+        "and so are intervals for ranks. Use the model's own errors there, or leave out or merge what is so rare."
+    ]

@@ -11,7 +11,7 @@ from typing_extensions import Self
 
 from ordinal._types import Array, Bools, Floats, Ints
 from ordinal.base.call import Call
-from ordinal.base.covariance import Covariance
+from ordinal.base.covariance import Covariance, collapsed_errors
 from ordinal.base.diagnostics import Diagnostics
 from ordinal.base.estimates import Estimates
 from ordinal.base.result import Fitted, Result
@@ -63,6 +63,10 @@ class Model(ABC, Generic[R]):
         """A fit of this model. `own` has the fields that are special to its kind."""
         notes = self.frame.notes + self.covariance.notes(self.units) + diagnostics.notes
         cautions = diagnostics.cautions + self.covariance.cautions(self.units)
+        if estimates.meat is not None and self.covariance.design is None and diagnostics.converged:
+            cautions += collapsed_errors(
+                estimates, estimates.errors, self.unit if self.covariance.sampling else 1, "robust"
+            )
         return kind(
             formula=self.call.formula,
             nobs=self.nobs,

@@ -1,6 +1,8 @@
 """Times, given as numbers or as dates."""
 
+import re
 from dataclasses import dataclass
+from datetime import timezone
 from typing import Any
 
 import numpy as np
@@ -36,7 +38,8 @@ def _parsed(name: str, values: pd.Series) -> pd.Series:
             f"{name!r} must hold numbers, dates, or text such as '2024-03-31', not "
             f"{listing(values[unread].unique(), 3)}. Convert it with pd.to_datetime."
         )
-    return dates if pd.Timestamp(values.dropna().iloc[0]).tz else dates.dt.tz_localize(None)
+    zone = pd.Timestamp(values.dropna().iloc[0]).tz
+    return dates.dt.tz_convert(zone) if zone else dates.dt.tz_localize(None)
 
 
 def _are_numbers(text: pd.Series) -> bool:
@@ -49,6 +52,29 @@ def _look_like_dates(numbers: Floats) -> bool:
     year, month, day = numbers // 10000, numbers // 100 % 100, numbers % 100
     valid = (year >= 1800) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     return bool(valid.all() and not (numbers % 1).any() and len(np.unique(numbers // 100)) > 1)
+
+
+def _doubt_of_numbers(name: str, numbers: Floats) -> str:
+    if _look_like_dates(numbers):
+        jump, pattern = "20200101 comes 8,870 units after 20191231", "%Y%m%d"
+    elif len(np.unique(numbers // 100)) > 1 and _look_like_dates(100 * numbers + 1):
+        jump, pattern = "202001 comes 89 units after 201912", "%Y%m"
+    else:
+        return ""
+    return (
+        f"{name!r} looks like dates written as numbers, in which {jump}. "
+        f"Convert it with pd.to_datetime(data[{name!r}].astype(str), format={pattern!r})."
+    )
+
+
+def _doubt_of_text(name: str, values: pd.Series) -> str:
+    labels = [] if types.is_datetime64_any_dtype(values) else values.dropna().unique()
+    found = [isinstance(label, str) and re.fullmatch(r"(\d{4})-(\d\d)", label) for label in labels]
+    if len(found) < 2 or not all(own and (int(own[1]) + 1) % 100 == int(own[2]) for own in found):
+        return ""
+    return (
+        f"{name!r} looks like seasons, but {labels[0]!r} was read as a month. Give each season's first year."
+    )
 
 
 @storable("clock")
@@ -68,11 +94,12 @@ class Clock:
             clock = cls(name, True, None if times.dt.tz is None else _zone_name(times.dt.tz))
         else:
             clock = cls(name, False)
-            if _look_like_dates(times.dropna().unique()):
-                warn(
-                    f"{name!r} looks like dates written as numbers, in which 20200101 comes 8,870 units after "
-                    f"20191231. Convert it with pd.to_datetime(data[{name!r}].astype(str), format='%Y%m%d')."
-                )
+        if (
+            doubt := _doubt_of_text(name, values)
+            if clock.dates
+            else _doubt_of_numbers(name, times.dropna().unique())
+        ):
+            warn(doubt)
         return clock, clock.ticks(times)
 
     @property
@@ -114,4 +141,5 @@ class Clock:
 
 def _zone_name(zone: Any) -> str:
     """One that pandas can look up again."""
-    return getattr(zone, "key", None) or getattr(zone, "zone", None) or "UTC"
+    fixed = str(zone) if isinstance(zone, timezone) else "UTC"
+    return getattr(zone, "key", None) or getattr(zone, "zone", None) or fixed

@@ -2,7 +2,7 @@ from libc.stdint cimport uintptr_t
 
 
 cdef class Columns:
-    cdef list arrays  # keeps the addresses alive
+    cdef tuple arguments  # keeps the addresses alive
     cdef uintptr_t[::1] addresses
     cdef Py_ssize_t[::1] strides
     cdef const double[::1] centre, factor

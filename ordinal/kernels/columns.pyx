@@ -18,7 +18,7 @@ cdef class Columns:
     def __init__(self, list arrays, Py_ssize_t length, centre, factor, mixing):
         cdef const double[:] column
         cdef Py_ssize_t j
-        self.arrays, self.length, self.count = list(arrays), length, len(arrays)
+        self.arguments, self.length, self.count = (list(arrays), length, centre, factor, mixing), length, len(arrays)
         if len(centre) != self.count or len(factor) != self.count:
             raise ValueError("each column needs a centre and a factor")
         if mixing is not None and mixing.shape != (self.count, self.count):
@@ -33,6 +33,9 @@ cdef class Columns:
                 raise ValueError("the columns differ in length")
             self.addresses[j] = <uintptr_t>&column[0] if length else 0
             self.strides[j] = column.strides[0]
+
+    def __reduce__(self):
+        return Columns, self.arguments
 
     cdef void gather(self, Py_ssize_t start, int n, double* out) noexcept nogil:
         cdef const char* source

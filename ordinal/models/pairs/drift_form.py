@@ -9,7 +9,7 @@ from ordinal._types import Floats
 from ordinal.design.frame import Frame
 from ordinal.design.tables import Table
 from ordinal.design.times import Clock
-from ordinal.messages import listing
+from ordinal.messages import listing, warn
 from ordinal.models.pairs.form import PairForm
 from ordinal.models.pairs.likelihood import SparseRows
 from ordinal.models.pairs.timeline import Timeline
@@ -52,6 +52,15 @@ class DriftForm(PairForm):
         ticks = np.full(len(frame), np.inf)
         if self.clock.name in table:
             ticks = self.clock.ticks(table.series(self.clock.name))[frame.positions]
+        elif alike := [
+            name
+            for name, dtype in zip(table.names, table.data.dtypes, strict=True)
+            if name.strip().casefold() == self.clock.name.casefold() or dtype.kind == "M"
+        ]:
+            warn(
+                f"newdata has no column {self.clock.name!r}, so the latest abilities are used. "
+                f"If {alike[0]!r} holds the times, rename it; if not, drop it."
+            )
         m = len(self.index)
         index, value = rows.index[:, 2:] - m, rows.value[:, 2:].copy()
         rows = self._with_abilities(replace(rows, index=index, value=value, size=rows.size - m), frame, ticks)

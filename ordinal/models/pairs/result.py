@@ -119,6 +119,10 @@ class PairResult(LinearlyRanked):
         shift = np.where(self.estimates.estimable[self.n_intercepts :][place], 0, np.nan)
         return self._evaluated(StrengthForms(self._form.index, forms, shift))
 
+    @property
+    def _link(self) -> str:
+        return self._form.family.link.name
+
     def _pair_chances(self, advantages: Floats) -> tuple[Floats, Floats | None]:
         chances = self._form.family.probabilities(self.thresholds.to_numpy() - advantages.reshape(-1, 1))
         half, has_middle = divmod(chances.shape[1], 2)
