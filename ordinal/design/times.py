@@ -57,7 +57,7 @@ def _look_like_dates(numbers: Floats) -> bool:
 def _doubt_of_numbers(name: str, numbers: Floats) -> str:
     if _look_like_dates(numbers):
         jump, pattern = "20200101 comes 8,870 units after 20191231", "%Y%m%d"
-    elif len(np.unique(numbers // 100)) > 1 and _look_like_dates(100 * numbers + 1):
+    elif _look_like_dates(100 * numbers + 1) and len(np.unique(numbers // 100)) > 1:
         jump, pattern = "202001 comes 89 units after 201912", "%Y%m"
     else:
         return ""
