@@ -121,7 +121,7 @@ def _note(model: OrdinalModel, columns: Floats, test: Statistic) -> str:
 def _score_covariance(model: OrdinalModel, logits: list[OrdinalResult]) -> Floats:
     at = [Pointwise(logit.predictor().layout, logit.estimates.x, model.rows) for logit in logits]
     layout, n = at[0].layout, len(model.frame)
-    columns = layout.location.after_constant().conditioned([np.ones(n)] + model.rows.location, n)
+    columns = layout.location.after_constant(model.rows.location, n)
     signs = np.r_[1, np.full(len(layout.location), layout.family.slope_sign)]
     below, m = [point.family.link.cdf(point.u[:, 0]) for point in at], len(logits)
     if model.covariance.robust:

@@ -58,12 +58,13 @@ class Basis:
     def internal(self, coefficients: Floats) -> Floats:
         return linalg.solve_triangular(self.matrix, coefficients) if len(self) else coefficients
 
-    def after_constant(self) -> "Basis":
-        """For the same columns with one of ones before them."""
+    def after_constant(self, columns: ColumnList, n: int) -> Conditioned:
+        """The conditioned columns, with one of ones before them."""
         mixing = None if self.mixing is None else linalg.block_diag(1.0, self.mixing)
-        return Basis(
+        wider = Basis(
             self.size + 1, np.r_[0, self.kept + 1], np.r_[0, self.centre], np.r_[1, self.factor], mixing
         )
+        return wider.conditioned([np.ones(n)] + columns, n)
 
     def apply(self, columns: ColumnList, n: int) -> Floats:
         return dense(self.conditioned(columns, n).matrix)

@@ -28,11 +28,7 @@ class LinearPredictor:
         design.check_size(3 * n, compact=True)
         columns, offset = design.compact_columns(frame), design.offset(frame)
         basis, aliases = Factored.of(columns, n).full_basis(design.intercept)
-        whole = (
-            basis.after_constant().conditioned([np.ones(n)] + columns, n)
-            if design.intercept
-            else basis.conditioned(columns, n)
-        )  # noqa: RUF005
+        whole = basis.after_constant(columns, n) if design.intercept else basis.conditioned(columns, n)
         return cls(whole, 0.0 if offset is None else offset, basis, aliases)
 
     @property
